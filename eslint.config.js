@@ -1,0 +1,64 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import importX, { createNodeResolver } from 'eslint-plugin-import-x';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+const FEATURES = ['access', 'check-in', 'devices', 'events', 'groups', 'models', 'releases', 'rollouts'];
+const BASE = ['protocol', 'formats'];
+
+/** What each part of src/ may import, besides itself. The simulator is the independent check on planning. */
+const LAYERS = {
+  formats: [],
+  protocol: ['formats'],
+  planning: BASE,
+  platform: [...BASE, 'generated'],
+  simulator: BASE,
+  ...Object.fromEntries(FEATURES.map((feature) => [feature, [...FEATURES, 'planning', 'platform', ...BASE]])),
+  server: [...FEATURES, 'platform', ...BASE],
+};
+
+const zones = Object.entries(LAYERS).map(([layer, allowed]) => ({
+  target: `src/${layer}`,
+  from: 'src',
+  except: [...new Set([layer, ...allowed])].map((name) => `./${name}`),
+}));
+
+export default defineConfig(
+  { ignores: ['dist', 'src/generated', 'twinbank-data'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  { files: ['{test,bench}/**/*.ts'], extends: [ts.configs.recommended] },
+  {
+    files: ['src/**/*.ts'],
+    extends: [ts.configs.strictTypeChecked],
+    plugins: { 'import-x': importX },
+    languageOptions: { parserOptions: { projectService: true } },
+    settings: {
+      'import-x/resolver-next': [createNodeResolver({ extensions: ['.ts', '.js'] })],
+      'import-x/extensions': ['.ts'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+    },
+    rules: {
+      'import-x/no-cycle': ['error', { ignoreExternal: true }],
+      'import-x/no-restricted-paths': ['error', { zones }],
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+      '@typescript-eslint/no-extraneous-class': ['error', { allowWithDecorator: true }],
+      // Nest and undici declare plain option objects as classes.
+      '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
+      '@typescript-eslint/no-confusing-void-expression': 'off',
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true, allowNullish: true }],
+    },
+  },
+  {
+    files: ['src/planning/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^(?!\\.|node:util$)', message: 'Planning is pure.' }] },
+      ],
+      'no-restricted-globals': ['error', 'Date', 'performance', 'process', 'crypto'],
+      'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
+    },
+  },
+);
