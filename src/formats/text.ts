@@ -1,0 +1,20 @@
+/** Decodes a text file by its byte-order mark, or by its zero bytes where UTF-16 has no mark, with `\n` line ends. */
+export function decodeText(bytes: Buffer): string {
+  return new TextDecoder(unicodeEncoding(bytes)).decode(bytes).replace(/\r+\n|\r/g, '\n');
+}
+
+export function unicodeEncoding(bytes: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  const [first, second] = bytes;
+  if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be';
+  return 'utf-8';
+}
+
+/** "1 bank", "2 banks". */
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function hex(value: number | bigint): string {
+  return `0x${value.toString(16)}`;
+}
