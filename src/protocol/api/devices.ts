@@ -1,0 +1,136 @@
+import { z } from 'zod';
+import { boundedRecord, count, id, name, text, time } from '../fields.ts';
+import { LIMITS } from '../limits.ts';
+import { ORDER_KINDS } from '../order.ts';
+import { ATTENTIONS, DEVICE_STATES, MEMBER_STATES } from '../states.ts';
+import { endpoint, NO_CONTENT, page, pageQuery } from './endpoint.ts';
+import { eventView } from './events.ts';
+
+export const DEVICE_STATUSES = ['active', 'pending', 'revoked'] as const;
+export type DeviceStatus = (typeof DEVICE_STATUSES)[number];
+
+const strings = z.record(z.string(), z.string());
+
+export const deviceSummary = z
+  .object({
+    id,
+    serial: z.string(),
+    model: z.string(),
+    status: z.enum(DEVICE_STATUSES).describe('`pending` awaits approval.'),
+    state: z.enum(DEVICE_STATES),
+    release: z.string().nullable().describe('The version in the active bank, where it is known.'),
+    activeBank: z.int().nullable(),
+    previousBank: z.int().nullable(),
+    updateBank: z.int().nullable(),
+    attention: z.enum(ATTENTIONS).nullable(),
+    attentionReason: z.string().nullable(),
+    pinned: z.boolean(),
+    labels: strings,
+    attributes: strings,
+    lastSeenAt: time.nullable(),
+  })
+  .meta({ id: 'DeviceSummary' });
+export type DeviceSummary = z.infer<typeof deviceSummary>;
+
+const bankView = z.object({
+  index: z.int(),
+  holds: z.enum(['original', 'release', 'half-written', 'unknown']),
+  release: z.string().nullable(),
+  state: z.enum(['accepted', 'trial', 'invalid']),
+  acceptBits: z.array(z.boolean()),
+  bad: z.boolean(),
+});
+
+export const deviceView = deviceSummary
+  .extend({
+    certain: z.boolean().describe('False where the reports fit another state too.'),
+    detail: z.string().describe('The state in words, with the remedy if it needs one.'),
+    banks: z.array(bankView),
+    trial: z.object({ startsLeft: count, exact: z.boolean(), since: time }).nullable(),
+    order: z.object({ id: z.string(), kind: z.enum(ORDER_KINDS), staged: z.boolean() }).nullable(),
+    rollout: z.object({ id, release: z.string(), state: z.enum(MEMBER_STATES), reason: z.string() }).nullable(),
+    health: z.object({ checks: z.record(z.string(), z.boolean()), metrics: z.record(z.string(), z.number()) }),
+    error: z.string().nullable(),
+    log: z.string().nullable(),
+    groups: z.array(z.string()),
+    keyFingerprint: z.string().nullable(),
+    offeredKeyFingerprint: z.string().nullable().describe('Another key that has asked to enroll under this serial.'),
+  })
+  .meta({ id: 'Device' });
+export type DeviceView = z.infer<typeof deviceView>;
+
+export const deviceQuery = pageQuery.extend({
+  search: name.optional().describe('Part of a serial, in any letter case.'),
+  model: name.optional(),
+  group: name.optional(),
+  release: name.optional(),
+  state: z.enum(DEVICE_STATES).optional(),
+  status: z.enum(DEVICE_STATUSES).optional(),
+  attention: z.enum(ATTENTIONS).optional(),
+});
+
+const one = { query: z.object({ model: name.optional().describe('Needed only for a serial that two models share.') }) };
+const shown = { ...one, response: deviceView };
+
+export const fleetView = z
+  .object({
+    devices: count,
+    models: z.array(
+      z.object({
+        name: z.string(),
+        devices: count,
+        releases: z.array(z.object({ version: z.string().nullable(), devices: count })),
+        warnings: z.array(z.string()),
+      }),
+    ),
+    needsAPerson: z.record(z.enum([...ATTENTIONS, 'silent', 'pending']), count),
+  })
+  .meta({ id: 'Fleet' });
+export type FleetView = z.infer<typeof fleetView>;
+
+export const devices = {
+  fleet: endpoint('GET /api/v1/fleet', 'viewer', 'Sum up the fleet.', { response: fleetView }),
+  list: endpoint('GET /api/v1/devices', 'viewer', 'List devices by serial.', {
+    query: deviceQuery,
+    response: page(deviceSummary),
+  }),
+  get: endpoint('GET /api/v1/devices/:device', 'viewer', 'Show a device, by id or serial.', shown),
+  events: endpoint('GET /api/v1/devices/:device/events', 'viewer', "A device's timeline, newest first.", {
+    query: pageQuery.extend(one.query.shape),
+    response: page(eventView),
+  }),
+  update: endpoint('PATCH /api/v1/devices/:device', 'operator', 'Label or pin a device.', {
+    ...shown,
+    body: z.strictObject({
+      labels: boundedRecord(text(LIMITS.valueCharacters).nullable(), LIMITS.labels)
+        .optional()
+        .describe('Null removes one.'),
+      pinned: z.boolean().optional().describe('A pinned device is offered no release.'),
+    }),
+  }),
+  retry: endpoint(
+    'POST /api/v1/devices/:device/retry',
+    'operator',
+    'Let a quarantined or stranded device try again.',
+    shown,
+  ),
+  approve: endpoint(
+    'POST /api/v1/devices/:device/approve',
+    'operator',
+    'Let in a device that awaits approval, or was revoked.',
+    shown,
+  ),
+  allowKey: endpoint(
+    'POST /api/v1/devices/:device/allow-key',
+    'operator',
+    'Replace its key with the one that it last offered.',
+    {
+      ...shown,
+      body: z.strictObject({
+        fingerprint: z.string().max(64).optional().describe('Refuse unless this is the offered key.'),
+      }),
+    },
+  ),
+  revoke: endpoint('POST /api/v1/devices/:device/revoke', 'operator', 'Shut a device out at once.', shown),
+  remove: endpoint('DELETE /api/v1/devices/:device', 'operator', 'Forget a device.', { ...one, ...NO_CONTENT }),
+};

@@ -1,0 +1,150 @@
+import { z } from 'zod';
+import { count, id, name, text, time } from '../fields.ts';
+import { policySchema } from '../policy.ts';
+import { FAILURE_CAUSES, HOLDS, MEMBER_STATES, ROLLOUT_STATES } from '../states.ts';
+import { verdictSchema } from '../verdict.ts';
+import { endpoint, flag, page, pageQuery } from './endpoint.ts';
+import { eventView } from './events.ts';
+
+const counts = z.partialRecord(z.enum(MEMBER_STATES), count).meta({ id: 'Counts' });
+export type Counts = z.infer<typeof counts>;
+
+export const rolloutSummary = z
+  .object({
+    id,
+    model: z.string(),
+    release: z.string(),
+    fallback: z.string().nullable(),
+    group: z.string().nullable(),
+    state: z.enum(ROLLOUT_STATES),
+    hold: z.enum(HOLDS).nullable(),
+    reason: z.string().describe('Why it is in this state.'),
+    wave: count.describe('The latest wave opened, from 1.'),
+    counts,
+    startedBy: z.string(),
+    startAt: time,
+    watchUntil: time.nullable(),
+  })
+  .meta({ id: 'RolloutSummary' });
+export type RolloutSummary = z.infer<typeof rolloutSummary>;
+
+export const rolloutView = rolloutSummary
+  .extend({
+    policy: policySchema,
+    waves: z.array(z.object({ number: count, size: count, openedAt: time.nullable(), passed: z.boolean(), counts })),
+    verdict: verdictSchema.nullable(),
+    failures: z.array(z.object({ cause: z.enum(FAILURE_CAUSES), reason: z.string(), devices: count })),
+  })
+  .meta({ id: 'Rollout' });
+export type RolloutView = z.infer<typeof rolloutView>;
+
+const listed = z.array(
+  z.object({ reason: z.string(), devices: count, serials: z.array(z.string()).describe('The first 20.') }),
+);
+
+export const preflightView = z
+  .object({
+    devices: count.describe('Devices that can take the release.'),
+    offline: count.describe('Those of them that have not reported lately. They follow when they do.'),
+    waves: z.array(z.object({ number: count, devices: count, size: count, approval: z.boolean() })),
+    cannotTake: listed,
+    noWayBack: listed,
+    warnings: z.array(z.string()),
+    refusal: z.string().nullable().describe('Why the rollout could not start now.'),
+  })
+  .meta({ id: 'Preflight' });
+export type PreflightView = z.infer<typeof preflightView>;
+
+export const revertPaths = z
+  .object({ untouched: count, withdraw: count, revert: count, rollBack: count, noWayBack: count })
+  .meta({ id: 'RevertPaths' });
+export type RevertPaths = z.infer<typeof revertPaths>;
+
+export const memberView = z
+  .object({
+    deviceId: id,
+    serial: z.string(),
+    wave: count.nullable(),
+    state: z.enum(MEMBER_STATES),
+    reason: z.string(),
+    attempts: count,
+    overdue: z.boolean(),
+    since: time,
+  })
+  .meta({ id: 'Member' });
+export type MemberView = z.infer<typeof memberView>;
+
+const fallback = name.optional().describe('The version for devices that cannot go back to their own earlier release.');
+
+export const rolloutRequest = z.strictObject({
+  model: name,
+  release: name,
+  group: name.optional().describe('Default: every device of the model.'),
+  fallback,
+  startAt: time.optional(),
+  policy: policySchema.prefault({}),
+});
+export type RolloutRequest = z.output<typeof rolloutRequest>;
+
+const note = z.strictObject({ reason: text(1000).optional() });
+const control = { body: note, response: rolloutView };
+
+export const rollouts = {
+  list: endpoint('GET /api/v1/rollouts', 'viewer', 'List rollouts, newest first.', {
+    query: pageQuery.extend({ model: name.optional(), live: flag }),
+    response: page(rolloutSummary),
+  }),
+  preflight: endpoint('POST /api/v1/preflight', 'viewer', 'Say what a rollout would do, and change nothing.', {
+    body: rolloutRequest,
+    response: preflightView,
+  }),
+  start: endpoint('POST /api/v1/rollouts', 'operator', 'Start a rollout.', {
+    body: rolloutRequest,
+    response: rolloutView,
+    status: 201,
+  }),
+  get: endpoint('GET /api/v1/rollouts/:id', 'viewer', 'Show a rollout.', { response: rolloutView }),
+  members: endpoint('GET /api/v1/rollouts/:id/devices', 'viewer', "List a rollout's devices.", {
+    query: pageQuery.extend({ state: z.enum(MEMBER_STATES).optional() }),
+    response: page(memberView),
+  }),
+  events: endpoint('GET /api/v1/rollouts/:id/events', 'viewer', "A rollout's timeline, newest first.", {
+    query: pageQuery.extend({ devices: flag.describe('Include the events of its devices.') }),
+    response: page(eventView),
+  }),
+  history: endpoint('GET /api/v1/rollouts/:id/history', 'viewer', 'Devices by state over time.', {
+    response: z.object({ samples: z.array(z.object({ at: time, counts })) }),
+  }),
+  revertPaths: endpoint(
+    'GET /api/v1/rollouts/:id/revert',
+    'viewer',
+    'How many devices a revert would send by each path.',
+    {
+      query: z.object({ fallback }),
+      response: revertPaths,
+    },
+  ),
+  pause: endpoint('POST /api/v1/rollouts/:id/pause', 'operator', 'Stop offering and accepting.', control),
+  resume: endpoint(
+    'POST /api/v1/rollouts/:id/resume',
+    'operator',
+    'Go on, overruling an inconclusive verdict on this wave.',
+    control,
+  ),
+  approve: endpoint(
+    'POST /api/v1/rollouts/:id/approve',
+    'operator',
+    'Approve the next wave, or the accepts that are held.',
+    control,
+  ),
+  cancel: endpoint(
+    'POST /api/v1/rollouts/:id/cancel',
+    'operator',
+    'End it. Accepted devices keep the release.',
+    control,
+  ),
+  revert: endpoint('POST /api/v1/rollouts/:id/revert', 'operator', 'Take every device back, and block the release.', {
+    body: note.extend({ fallback }),
+    response: rolloutView,
+  }),
+};

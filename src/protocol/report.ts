@@ -1,0 +1,42 @@
+import { z } from 'zod';
+import { boundedRecord, count, freeText, guid, optional, text } from './fields.ts';
+import { LIMITS } from './limits.ts';
+
+const token = text(LIMITS.valueCharacters).min(1);
+const sha256 = z.string().regex(/^[0-9a-f]{64}$/i, 'must be a SHA-256 in hex');
+
+export const attributes = boundedRecord(
+  z.union([text(LIMITS.valueCharacters), z.number(), z.boolean()]).transform(String),
+  LIMITS.labels,
+);
+
+export const reportSchema = z.object({
+  nonce: token.describe('Fresh for each report. The order repeats it.'),
+  bootId: token.describe('Changes with every boot of the OS.'),
+  uptimeSeconds: z.number().min(0),
+  metadata: z
+    .array(z.string().nullable())
+    .max(2)
+    .describe('Base64 of the primary and the secondary copy. Padding is fine; null stands for an unreadable copy.'),
+  staged: z.array(sha256.toLowerCase()).max(LIMITS.stagedFiles).describe('SHA-256 of each file now in UpdateCapsule.'),
+  health: z
+    .object({
+      checks: boundedRecord(z.boolean(), LIMITS.checks).default({}),
+      metrics: boundedRecord(z.number(), LIMITS.metrics).default({}),
+    })
+    .prefault({}),
+  bootIndex: optional(count).describe('The bank that the first stage ran.'),
+  trialCounter: count.nullish().describe('TrialStateCtr. Null if the variable store was read and lacks it.'),
+  lastOrderId: optional(text(LIMITS.valueCharacters)).describe('The last order that was fully staged.'),
+  esrt: optional(
+    z.array(z.object({ imageType: guid, version: count, lowestSupportedVersion: optional(count) })).max(256),
+  ),
+  capsuleResults: optional(z.array(z.object({ name: token, status: count })).max(65_536)).describe(
+    'CapsuleXXXX variables; the status has no error bit.',
+  ),
+  attributes: optional(attributes),
+  error: optional(freeText(LIMITS.errorCharacters)).describe('What the agent could not do.'),
+  log: optional(freeText(LIMITS.logCharacters)).describe('Cut to its end, never refused.'),
+});
+
+export type Report = z.output<typeof reportSchema>;

@@ -1,0 +1,59 @@
+/** `current` is 2025.01 on; `2023.01` stands for releases up to then; `early` is the 2022 patch series. */
+export const UBOOT_BEHAVIOURS = ['current', '2023.01', 'early'] as const;
+export type UBootBehaviour = (typeof UBOOT_BEHAVIOURS)[number];
+
+/** What a report shows. */
+export const FIRMWARE_STATES = [
+  'accepted',
+  'staged',
+  'unchanged',
+  'in-trial',
+  'reverted',
+  'fell-back',
+  'expired',
+  'stuck',
+  'batch-failed',
+  'metadata-damaged',
+  'wrong-model',
+] as const;
+export type FirmwareState = (typeof FIRMWARE_STATES)[number];
+
+/** A device is `new` until its first report, and `silent` when its reports have stopped. */
+export const DEVICE_STATES = [...FIRMWARE_STATES, 'new', 'silent'] as const;
+export type DeviceState = (typeof DEVICE_STATES)[number];
+
+/** Why a device needs a person. */
+export const ATTENTIONS = ['stuck', 'damaged', 'stranded', 'quarantined'] as const;
+export type Attention = (typeof ATTENTIONS)[number];
+
+export const LIVE_ROLLOUT_STATES = ['scheduled', 'running', 'paused', 'awaiting-approval', 'reverting'] as const;
+export const ROLLOUT_STATES = [...LIVE_ROLLOUT_STATES, 'completed', 'reverted', 'cancelled'] as const;
+export type RolloutState = (typeof ROLLOUT_STATES)[number];
+
+export const isLive = (state: RolloutState) => (LIVE_ROLLOUT_STATES as readonly string[]).includes(state);
+
+/** Why a rollout is paused or awaits approval. */
+export const HOLDS = ['operator', 'inconclusive', 'wave-approval', 'version-floor'] as const;
+export type Hold = (typeof HOLDS)[number];
+
+/** Where one device stands in one rollout. */
+export const MEMBER_STATES = [
+  'pending',
+  'offered',
+  'installing',
+  'soaking',
+  'soaked',
+  'accepting',
+  'accepted',
+  'reverting',
+  'rolling-back',
+  'reverted',
+  'withdrawn',
+  'skipped',
+  'quarantined',
+  'stranded',
+] as const;
+export type MemberState = (typeof MEMBER_STATES)[number];
+
+export const FAILURE_CAUSES = ['checks', 'fell-back', 'reboot-loop', 'install', 'stuck', 'changed'] as const;
+export type FailureCause = (typeof FAILURE_CAUSES)[number];
