@@ -1,0 +1,57 @@
+import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { Clock } from '../platform/clock.ts';
+import { unauthorized } from '../platform/http/problem.ts';
+import type { DeviceCredential } from '../platform/http/route.ts';
+import { ServerKeysService } from './server-keys.service.ts';
+
+export const TOKEN_SECONDS = 24 * 3600;
+export const NONCE_SECONDS = 300;
+
+/**
+ * Access tokens and nonces. Both are opaque to devices, and are checked with one synchronous HMAC: no lookup, and
+ * no cache that a large fleet would outgrow. Revocation goes by the device's row, which every request reads.
+ */
+@Injectable()
+export class DeviceTokensService {
+  constructor(
+    private readonly keys: ServerKeysService,
+    private readonly clock: Clock,
+  ) {}
+
+  issueToken({ deviceId, keyGeneration }: DeviceCredential): string {
+    return this.seal('tbd', TOKEN_SECONDS, [deviceId, String(keyGeneration)]);
+  }
+
+  authenticate(token: string): DeviceCredential {
+    const [deviceId, keyGeneration] = this.open('tbd', token) ?? [];
+    if (!deviceId) throw unauthorized('The device token is not valid, or has expired. Get a new one.');
+    return { deviceId, keyGeneration: Number(keyGeneration) };
+  }
+
+  issueNonce(deviceId: string): string {
+    return this.seal('tbn', NONCE_SECONDS, [deviceId, randomBytes(9).toString('base64url')]);
+  }
+
+  isNonceOf(deviceId: string, nonce: string): boolean {
+    return this.open('tbn', nonce)?.[0] === deviceId;
+  }
+
+  private seal(kind: string, seconds: number, fields: string[]): string {
+    const content = [kind, this.clock.now().getTime() + seconds * 1000, ...fields].join('.');
+    return `${content}.${this.mac(content)}`;
+  }
+
+  private open(kind: string, sealed: string): string[] | null {
+    const cut = sealed.lastIndexOf('.');
+    const content = sealed.slice(0, cut);
+    const [given, expected] = [Buffer.from(sealed.slice(cut + 1)), Buffer.from(this.mac(content))];
+    if (given.length !== expected.length || !timingSafeEqual(given, expected)) return null;
+    const [actualKind, expiresAt, ...fields] = content.split('.');
+    return actualKind === kind && Number(expiresAt) > this.clock.now().getTime() ? fields : null;
+  }
+
+  private mac(content: string): string {
+    return createHmac('sha256', this.keys.tokenSecret).update(content).digest('base64url');
+  }
+}

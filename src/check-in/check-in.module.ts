@@ -1,0 +1,16 @@
+import { Module } from '@nestjs/common';
+import { AccessModule } from '../access/access.module.ts';
+import { CheckInController } from './check-in.controller.ts';
+import { CheckInService } from './check-in.service.ts';
+import { DeviceReader } from './device-reader.ts';
+import { DeviceWriter } from './device-writer.ts';
+import { DownloadService } from './download.service.ts';
+import { ModelCache } from './model-cache.ts';
+import { PresenceService } from './presence.service.ts';
+
+@Module({
+  imports: [AccessModule],
+  controllers: [CheckInController],
+  providers: [CheckInService, DownloadService, PresenceService, DeviceReader, DeviceWriter, ModelCache],
+})
+export class CheckInModule {}

@@ -1,0 +1,51 @@
+import type { Readable } from 'node:stream';
+import { Injectable } from '@nestjs/common';
+import { requireAdmitted } from '../devices/identity.service.ts';
+import type { CapsuleFile } from '../planning/catalog.ts';
+import { BlobStore, type ByteRange } from '../platform/blobs/blob-store.ts';
+import { notFound, unavailable } from '../platform/http/problem.ts';
+import type { DeviceCredential } from '../platform/http/route.ts';
+import { Log } from '../platform/log.ts';
+import { deviceProtocol } from '../protocol/api/device-protocol.ts';
+import { DeviceReader } from './device-reader.ts';
+import { ModelCache, type ModelContext } from './model-cache.ts';
+
+export interface Download {
+  size: number;
+  open(range?: ByteRange): Promise<Buffer | Readable>;
+}
+
+@Injectable()
+export class DownloadService {
+  private readonly warn: (error: unknown) => void;
+
+  constructor(
+    private readonly reader: DeviceReader,
+    private readonly models: ModelCache,
+    private readonly blobs: BlobStore,
+    log: Log,
+  ) {
+    this.warn = log.throttledWarning('Could not read a capsule from the blob store.');
+  }
+
+  async urlOf({ tenantId }: ModelContext, file: CapsuleFile): Promise<string> {
+    const direct = 'bytes' in file ? null : await this.blobs.presign({ tenantId, sha256: file.sha256 });
+    return direct ?? deviceProtocol.download.path.replace(':sha256', file.sha256);
+  }
+
+  /** A device gets the files of its own model, and no others. */
+  async find(credential: DeviceCredential, sha256: string): Promise<Download> {
+    const { modelId, modelRevision } = requireAdmitted(await this.reader.read(credential.deviceId), credential);
+    const { tenantId, files } = await this.models.get(modelId, modelRevision);
+    const file = files.get(sha256);
+    if (!file) throw notFound('file', sha256);
+    const open = async (range?: ByteRange) => {
+      if ('bytes' in file) return file.bytes.subarray(range?.start, range && range.end + 1);
+      return this.blobs.read({ tenantId, sha256 }, range).catch((error: unknown) => {
+        this.warn(error);
+        throw unavailable('The file cannot be read now. Try again later.', 30);
+      });
+    };
+    return { size: file.size, open };
+  }
+}

@@ -1,0 +1,28 @@
+import { Module } from '@nestjs/common';
+import { AccessModule } from '../access/access.module.ts';
+import { EventsModule } from '../events/events.module.ts';
+import { GroupsModule } from '../groups/groups.module.ts';
+import { ModelsModule } from '../models/models.module.ts';
+import { DeviceControlsService } from './device-controls.service.ts';
+import { DevicesController } from './devices.controller.ts';
+import { DevicesService } from './devices.service.ts';
+import { EnrollmentService } from './enrollment.service.ts';
+import { EnrollmentTokensController } from './enrollment-tokens.controller.ts';
+import { EnrollmentTokensService } from './enrollment-tokens.service.ts';
+import { FleetService } from './fleet.service.ts';
+import { IdentityController } from './identity.controller.ts';
+import { IdentityService } from './identity.service.ts';
+
+@Module({
+  imports: [AccessModule, EventsModule, GroupsModule, ModelsModule],
+  controllers: [DevicesController, EnrollmentTokensController, IdentityController],
+  providers: [
+    DevicesService,
+    DeviceControlsService,
+    FleetService,
+    EnrollmentTokensService,
+    EnrollmentService,
+    IdentityService,
+  ],
+})
+export class DevicesModule {}

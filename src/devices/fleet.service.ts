@@ -1,0 +1,63 @@
+import { Injectable } from '@nestjs/common';
+import { trustListOf, trustWarnings } from '../models/trust-list.ts';
+import { countOf } from '../planning/evidence.ts';
+import { Clock } from '../platform/clock.ts';
+import { Database } from '../platform/database/database.ts';
+import type { Actor } from '../platform/http/route.ts';
+import type { FleetView } from '../protocol/api/devices.ts';
+import { DevicesService } from './devices.service.ts';
+
+interface Tally {
+  modelId: string;
+  releaseId: string | null;
+  status: string;
+  attention: string | null;
+  silent: boolean | null;
+  count: number;
+}
+
+@Injectable()
+export class FleetService {
+  constructor(
+    private readonly db: Database,
+    private readonly clock: Clock,
+    private readonly devices: DevicesService,
+  ) {}
+
+  async of({ tenantId }: Actor): Promise<FleetView> {
+    const tallies = await this.db.$queryRaw<Tally[]>`
+      SELECT d.model_id AS "modelId", d.release_id AS "releaseId", d.status, d.attention,
+             p.last_seen_at < ${this.devices.silentBefore} AS silent, count(*)::int
+      FROM devices d LEFT JOIN presence p ON p.device_id = d.id
+      WHERE d.tenant_id = ${tenantId}::uuid AND d.status <> 'revoked' GROUP BY 1, 2, 3, 4, 5`;
+    const models = await this.db.model.findMany({
+      where: { tenantId },
+      orderBy: { name: 'asc' },
+      include: { certificates: true, releases: { select: { id: true, version: true }, orderBy: { id: 'desc' } } },
+    });
+    const where = (test: (tally: Tally) => boolean) => countOf(tallies.filter(test));
+    const needing = (attention: string) => where((tally) => tally.attention === attention);
+    return {
+      devices: countOf(tallies),
+      models: models.map((model) => ({
+        name: model.name,
+        devices: where((tally) => tally.modelId === model.id),
+        releases: [...model.releases, { id: null, version: null }]
+          .map(({ id, version }) => ({
+            version,
+            devices: where((tally) => tally.modelId === model.id && tally.releaseId === id),
+          }))
+          .filter(({ devices }) => devices > 0),
+        warnings: trustWarnings(trustListOf(model), this.clock.now()),
+      })),
+      needsAPerson: {
+        stuck: needing('stuck'),
+        damaged: needing('damaged'),
+        stranded: needing('stranded'),
+        quarantined: needing('quarantined'),
+        silent: where((tally) => tally.silent === true),
+        pending: where((tally) => tally.status === 'pending'),
+      },
+    };
+  }
+}

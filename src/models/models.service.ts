@@ -1,0 +1,142 @@
+import { Injectable } from '@nestjs/common';
+import { audit } from '../events/audit.ts';
+import { summarize } from '../formats/certificates.ts';
+import type { UpdateBankRule } from '../formats/metadata.ts';
+import { counted } from '../formats/text.ts';
+import { Clock } from '../platform/clock.ts';
+import { Database, isUniqueViolation, type Prisma, type Transaction } from '../platform/database/database.ts';
+import { byId, newestFirst, type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
+import { conflict, notFound, unprocessable } from '../platform/http/problem.ts';
+import type { Actor } from '../platform/http/route.ts';
+import type { Parsed } from '../protocol/api/endpoint.ts';
+import type { models, ModelView } from '../protocol/api/models.ts';
+import type { UBootBehaviour } from '../protocol/states.ts';
+import { certificateRows, trustListOf, trustWarnings } from './trust-list.ts';
+
+const include = { certificates: true } as const;
+export type ModelRow = Prisma.ModelGetPayload<{ include: typeof include }>;
+
+const DEFAULTS = { trialLimit: 3, uboot: 'current', updateBankRule: 'next', allowUnsigned: false };
+
+/** Makes every process read the model, its releases and its rollouts again before the next check-in. */
+export async function touchModel(tx: Transaction, id: string): Promise<void> {
+  await tx.model.update({ where: { id }, data: { revision: { increment: 1 } } });
+}
+
+@Injectable()
+export class ModelsService {
+  constructor(
+    private readonly db: Database,
+    private readonly clock: Clock,
+  ) {}
+
+  async named({ tenantId }: Actor, name: string): Promise<ModelRow> {
+    const model = await this.db.model.findUnique({ where: { tenantId_name: { tenantId, name } }, include });
+    if (!model) throw notFound('model', name);
+    return model;
+  }
+
+  async get(actor: Actor, name: string): Promise<ModelView> {
+    return this.view(await this.named(actor, name));
+  }
+
+  async list({ tenantId }: Actor, query: PageQuery): Promise<Page<ModelView>> {
+    const paging = newestFirst(query);
+    const rows = await this.db.model.findMany({ ...paging, where: { ...paging.where, tenantId }, include });
+    return pageOf(rows, query, byId, (row) => this.view(row));
+  }
+
+  async create(actor: Actor, { certificates, ...fields }: Parsed<typeof models.create, 'body'>): Promise<ModelView> {
+    const data = certificateRows(certificates);
+    if (data.length === 0 && !fields.allowUnsigned) {
+      throw unprocessable(
+        'no-certificate',
+        `Model "${fields.name}" would take no release. Trust a certificate, or allow unsigned capsules.`,
+      );
+    }
+    const trusted = { createMany: { data, skipDuplicates: true } };
+    await this.db
+      .$transaction(async (tx) => {
+        await tx.model.create({ data: { ...DEFAULTS, ...fields, tenantId: actor.tenantId, certificates: trusted } });
+        await audit(tx, actor, 'model.create', fields.name, {
+          ...fields,
+          certificates: data.map((row) => row.fingerprint),
+        });
+      })
+      .catch((error: unknown) => {
+        throw isUniqueViolation(error) ? conflict('exists', `There is a model "${fields.name}" already.`) : error;
+      });
+    return this.get(actor, fields.name);
+  }
+
+  update(actor: Actor, name: string, changes: Parsed<typeof models.update, 'body'>): Promise<ModelView> {
+    return this.change(actor, name, changes, 'model.update', changes);
+  }
+
+  trust(actor: Actor, name: string, files: string[]): Promise<ModelView> {
+    const data = certificateRows(files);
+    const certificates = { createMany: { data, skipDuplicates: true } };
+    return this.change(actor, name, { certificates }, 'model.trust', {
+      certificates: data.map((row) => row.fingerprint),
+    });
+  }
+
+  async distrust(actor: Actor, name: string, given: string): Promise<ModelView> {
+    const prefix = given.replaceAll(':', '').toLowerCase();
+    const [match, another] = (await this.named(actor, name)).certificates.filter((row) =>
+      row.fingerprint.startsWith(prefix),
+    );
+    if (!match || another || prefix.length < 8) throw notFound('certificate with the fingerprint', given);
+    const { fingerprint } = match;
+    return this.change(actor, name, { certificates: { deleteMany: { fingerprint } } }, 'model.distrust', {
+      fingerprint,
+    });
+  }
+
+  async remove(actor: Actor, name: string): Promise<undefined> {
+    const { id: modelId } = await this.named(actor, name);
+    await this.db.$transaction(async (tx) => {
+      await touchModel(tx, modelId);
+      const [devices, releases] = [
+        await tx.device.count({ where: { modelId } }),
+        await tx.release.count({ where: { modelId } }),
+      ];
+      if (devices + releases > 0) {
+        throw conflict(
+          'in-use',
+          `Model "${name}" has ${counted(devices, 'device')} and ${counted(releases, 'release')}. Delete those first.`,
+        );
+      }
+      await tx.model.delete({ where: { id: modelId } });
+      await audit(tx, actor, 'model.delete', name);
+    });
+  }
+
+  view(row: ModelRow): ModelView {
+    const { id, name, banks, imageTypes, trialLimit, allowUnsigned, maxImageBytes } = row;
+    const trusted = trustListOf(row);
+    return {
+      ...{ id, name, banks, imageTypes, trialLimit, allowUnsigned, maxImageBytes },
+      uboot: row.uboot as UBootBehaviour,
+      updateBankRule: row.updateBankRule as UpdateBankRule,
+      certificates: trusted.map((certificate) => ({ ...summarize(certificate), pem: certificate.toString() })),
+      warnings: trustWarnings(trusted, this.clock.now()),
+      createdAt: row.createdAt.toISOString(),
+    };
+  }
+
+  private async change(
+    actor: Actor,
+    name: string,
+    data: Prisma.ModelUpdateInput,
+    action: string,
+    detail: object,
+  ): Promise<ModelView> {
+    const { id } = await this.named(actor, name);
+    await this.db.$transaction(async (tx) => {
+      await tx.model.update({ where: { id }, data: { ...data, revision: { increment: 1 } } });
+      await audit(tx, actor, action, name, detail);
+    });
+    return this.get(actor, name);
+  }
+}

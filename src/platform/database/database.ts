@@ -1,0 +1,56 @@
+import { PrismaPg } from '@prisma/adapter-pg';
+import pg from 'pg';
+import { Prisma, PrismaClient } from '../../generated/prisma/client.ts';
+import type { Log } from '../log.ts';
+
+export { Prisma };
+export type * from '../../generated/prisma/client.ts';
+
+export type Transaction = Prisma.TransactionClient;
+export type Sql = Prisma.Sql;
+export const { sql } = Prisma;
+
+export class Database extends PrismaClient {
+  /** For check-ins, which use prepared statements and must not queue behind an operator's long query. */
+  readonly hotPool: pg.Pool;
+
+  constructor(
+    readonly url: string,
+    log: Log,
+  ) {
+    const onError = log.throttledWarning('Lost a database connection.');
+    // Compiling a query takes longer than running any of ours; sorts and hashes over a fleet should stay in memory.
+    const config = {
+      connectionString: url,
+      connectionTimeoutMillis: 10_000,
+      options: '-c jit=off -c work_mem=64MB -c timezone=UTC',
+    };
+    super({
+      adapter: new PrismaPg({ ...config, max: 12 }, { onPoolError: onError, onConnectionError: onError }),
+      transactionOptions: { maxWait: 15_000, timeout: 600_000 },
+    });
+    this.hotPool = new pg.Pool({ ...config, max: 6 }).on('error', onError);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.$disconnect(), this.hotPool.end()]);
+  }
+}
+
+/** Holds a named lock until the transaction ends. */
+export async function lock(tx: Transaction, name: string): Promise<void> {
+  await tx.$executeRaw`SELECT pg_advisory_xact_lock(hashtextextended(${name}, 0))`;
+}
+
+export async function tryLock(tx: Transaction, name: string): Promise<boolean> {
+  const [row] = await tx.$queryRaw<
+    { held: boolean }[]
+  >`SELECT pg_try_advisory_xact_lock(hashtextextended(${name}, 0)) AS held`;
+  return row?.held ?? false;
+}
+
+export const isUniqueViolation = (error: unknown) =>
+  error instanceof Prisma.PrismaClientKnownRequestError && error.code === 'P2002';
+
+/** Prisma's JSON type wants index signatures, which interfaces lack. */
+export const json = (value: object) => value as Prisma.InputJsonValue;

@@ -1,0 +1,40 @@
+import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { Log } from '../log.ts';
+import { errorCode, messageOf } from '../startup-error.ts';
+import { Problem, unavailable } from './problem.ts';
+
+const CONNECTION_LOST =
+  /ECONNREFUSED|ECONNRESET|EPIPE|Connection terminated|terminating connection|database system is|reach database server|closed the connection|timeout exceeded|not queryable|Unable to start a transaction/i;
+
+/** Every error leaves as an RFC 9457 problem document. */
+@Catch()
+export class ProblemFilter implements ExceptionFilter {
+  constructor(private readonly log: Log) {}
+
+  catch(error: unknown, host: ArgumentsHost): void {
+    const http = host.switchToHttp();
+    sendProblem(http.getResponse<FastifyReply>(), this.problemOf(error, http.getRequest<FastifyRequest>()));
+  }
+
+  private problemOf(error: unknown, request: FastifyRequest): Problem {
+    if (error instanceof Problem) return error;
+    const status = error instanceof HttpException ? error.getStatus() : (error as { statusCode?: number }).statusCode;
+    if (status === 413)
+      return new Problem(413, 'too-large', `The body is over the limit of ${request.routeOptions.bodyLimit} bytes.`);
+    if (status && status < 500)
+      return new Problem(status, status === 404 ? 'not-found' : 'bad-request', messageOf(error));
+    if (errorCode(error) === 'ENOSPC')
+      return new Problem(507, 'storage-full', 'The server has no space left. Free some, and try again.');
+    if (CONNECTION_LOST.test(`${errorCode(error)} ${messageOf(error)}`))
+      return unavailable('The database is away. Try again shortly.');
+    this.log.error(`${request.method} ${request.routeOptions.url} failed.`, error);
+    return new Problem(500, 'internal', 'The server failed. Its log has the cause.');
+  }
+}
+
+export function sendProblem(reply: FastifyReply, problem: Problem): void {
+  if (problem.extras.retryAfterSeconds) void reply.header('retry-after', problem.extras.retryAfterSeconds);
+  if (problem.status === 401) void reply.header('www-authenticate', 'Bearer');
+  void reply.status(problem.status).type('application/problem+json').send(JSON.stringify(problem.toDocument()));
+}

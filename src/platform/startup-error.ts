@@ -1,0 +1,12 @@
+/** Something that the person starting the server can put right. It is shown as one line, with no stack. */
+export class StartupError extends Error {
+  override readonly name = 'StartupError';
+}
+
+/** Node reports a refused connection to a name with several addresses as an AggregateError with no message. */
+export function messageOf(error: unknown): string {
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+export const errorCode = (error: unknown) => (error as NodeJS.ErrnoException | undefined)?.code;

@@ -1,0 +1,64 @@
+import { parseCertificate } from '../formats/certificates.ts';
+import type { UpdateBankRule } from '../formats/metadata.ts';
+import { pathToTrust } from '../formats/signature-audit.ts';
+import type { ModelRow } from '../models/models.service.ts';
+import { trustListOf } from '../models/trust-list.ts';
+import type { Model, Release } from '../planning/catalog.ts';
+import type { Release as ReleaseRow, Transaction } from '../platform/database/database.ts';
+import type { ReleaseFile } from '../protocol/api/releases.ts';
+import type { UBootBehaviour } from '../protocol/states.ts';
+
+export const filesOf = (row: ReleaseRow) => row.files as ReleaseFile[];
+
+/** A model and all its releases, as planning sees them. */
+export async function loadCatalog(db: Transaction, modelId: string): Promise<Model> {
+  const row = await db.model.findUniqueOrThrow({
+    where: { id: modelId },
+    include: { certificates: true, releases: true },
+  });
+  return {
+    banks: row.banks,
+    imageTypes: row.imageTypes,
+    trialLimit: row.trialLimit,
+    uboot: row.uboot as UBootBehaviour,
+    updateBankRule: row.updateBankRule as UpdateBankRule,
+    releases: new Map(row.releases.map((release) => [release.id, plannedRelease(release, row)])),
+  };
+}
+
+export function plannedRelease(row: ReleaseRow, model: ModelRow): Release {
+  const files = filesOf(row);
+  const images = files.flatMap((file) => file.images).sort((a, b) => a.index - b.index);
+  return {
+    id: row.id,
+    version: row.version,
+    trial: row.trial,
+    fwVersions: images.map((image) => image.fwVersion ?? 0),
+    // An uploaded name might begin with a dot, which would block a board's updates for good.
+    files: files.map(({ sha256, size }, index) => ({
+      name: `update-${index + 1}-${sha256.slice(0, 8)}.cap`,
+      sha256,
+      size,
+    })),
+    blocked: row.blockedReason !== null,
+    trusted: isTrusted(row, model),
+  };
+}
+
+/** Decoding certificates is slow, and rollouts ask all the time. A release's chains never change. */
+const trustByRelease = new Map<string, { revision: number; trusted: boolean }>();
+
+export function isTrusted(row: ReleaseRow, model: ModelRow): boolean {
+  const known = trustByRelease.get(row.id);
+  const trusted = known?.revision === model.revision ? known.trusted : chainsHold(row, model);
+  trustByRelease.set(row.id, { revision: model.revision, trusted });
+  return trusted;
+}
+
+function chainsHold(row: ReleaseRow, model: ModelRow): boolean {
+  const trusted = trustListOf(model);
+  return (row.chains as string[][]).every((chain) => {
+    const certificates = chain.map((der) => parseCertificate(Buffer.from(der, 'base64')));
+    return chain.length === 0 ? model.allowUnsigned : pathToTrust(certificates, trusted) !== null;
+  });
+}

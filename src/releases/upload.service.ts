@@ -1,0 +1,106 @@
+import { mkdir, mkdtemp, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Injectable } from '@nestjs/common';
+import { audit } from '../events/audit.ts';
+import { type ModelRow, ModelsService, touchModel } from '../models/models.service.ts';
+import { hashesOf, sameSet } from '../planning/catalog.ts';
+import { Clock } from '../platform/clock.ts';
+import { Database, json, lock, type Release, type Transaction } from '../platform/database/database.ts';
+import { conflict } from '../platform/http/problem.ts';
+import type { Actor } from '../platform/http/route.ts';
+import { Settings } from '../platform/settings.ts';
+import type { ReleaseView } from '../protocol/api/releases.ts';
+import { filesOf } from './catalog.ts';
+import type { ReceivedFile } from './receive.ts';
+import { ReleaseBlobsService } from './release-blobs.service.ts';
+import { type ReleaseName, releaseView } from './releases.service.ts';
+import { vet, type VettedRelease } from './vetting.ts';
+
+export interface Upload extends ReleaseName {
+  allowNoTrial: boolean;
+  receive(folder: string): Promise<ReceivedFile[]>;
+}
+
+export const uploadsFolder = ({ env }: Settings) => join(env.TWINBANK_DATA_DIR, 'uploads');
+
+@Injectable()
+export class UploadService {
+  constructor(
+    private readonly db: Database,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+    private readonly models: ModelsService,
+    private readonly blobs: ReleaseBlobsService,
+  ) {}
+
+  async upload(actor: Actor, upload: Upload): Promise<ReleaseView> {
+    const model = await this.models.named(actor, upload.model);
+    await mkdir(uploadsFolder(this.settings), { recursive: true });
+    const folder = await mkdtemp(join(uploadsFolder(this.settings), 'release-'));
+    try {
+      const files = await upload.receive(folder);
+      const vetted = await vet(files, model, upload.allowNoTrial, this.clock.now());
+      const release = await this.db
+        .$transaction(async (tx) => {
+          const row = await record(tx, actor, model, upload.version, vetted);
+          await this.blobs.keep(tx, actor.tenantId, files);
+          // Last, as it locks the model's row, which a fleet revert must never wait for.
+          await touchModel(tx, model.id);
+          return row;
+        })
+        .catch(async (error: unknown) => {
+          await this.blobs.discardUnused(actor.tenantId, files);
+          throw error;
+        });
+      return releaseView(release, model);
+    } finally {
+      await rm(folder, { recursive: true, force: true });
+    }
+  }
+}
+
+async function record(
+  tx: Transaction,
+  actor: Actor,
+  model: ModelRow,
+  version: string,
+  vetted: VettedRelease,
+): Promise<Release> {
+  await lock(tx, `releases ${model.id}`);
+  const others = await tx.release.findMany({ where: { modelId: model.id }, orderBy: { id: 'asc' } });
+  const hashes = hashesOf(vetted.files);
+  const twin = others.find((other) => sameSet(hashesOf(filesOf(other)), hashes));
+  const namesake = others.find((other) => other.version === version);
+  if (namesake && sameSet(hashesOf(filesOf(namesake)), hashes)) return namesake;
+  if (namesake)
+    throw conflict(
+      'immutable',
+      `Release ${version} exists with other files, and releases never change. Use a new version.`,
+    );
+
+  const { trial, files, chains } = vetted;
+  const warnings = [...vetted.warnings, ...comparedWith(twin, others.at(-1), vetted)];
+  const blockedReason = twin?.blockedReason ? `It has the same files as ${twin.version}. ${twin.blockedReason}` : null;
+  const data = {
+    tenantId: actor.tenantId,
+    modelId: model.id,
+    version,
+    trial,
+    files: json(files),
+    chains,
+    warnings,
+    blockedReason,
+  };
+  await audit(tx, actor, 'release.upload', `${model.name} ${version}`, { files: hashes });
+  return tx.release.create({ data });
+}
+
+function comparedWith(twin: Release | undefined, latest: Release | undefined, { files }: VettedRelease): string[] {
+  if (twin) return [`It has the same files as ${twin.version}, so boards cannot tell the two apart.`];
+  const versionsOf = (of: VettedRelease['files']) => of.flatMap((file) => file.images).map((image) => image.fwVersion);
+  const [own, earlier] = [versionsOf(files), latest ? versionsOf(filesOf(latest)) : []];
+  const rises = own.some((version, image) => version === null || version > (earlier[image] ?? -1));
+  return latest && !rises
+    ? [`Its firmware version (${own.join('/')}) is not above that of ${latest.version} (${earlier.join('/')}).`]
+    : [];
+}

@@ -1,0 +1,128 @@
+import { withFileSource } from '../formats/byte-source.ts';
+import { type Examination, examineCapsule, type ExaminedImage, signatureOf } from '../formats/capsule-verdict.ts';
+import type { ModelRow } from '../models/models.service.ts';
+import { trustListOf } from '../models/trust-list.ts';
+import { unprocessable } from '../platform/http/problem.ts';
+import type { ReleaseFile } from '../protocol/api/releases.ts';
+import type { ReceivedFile } from './receive.ts';
+
+export interface VettedRelease {
+  trial: boolean;
+  /** In the order of their images. */
+  files: ReleaseFile[];
+  chains: string[][];
+  warnings: string[];
+}
+
+interface Examined extends Examination {
+  file: ReceivedFile;
+}
+
+interface Objection {
+  at: string;
+  message: string;
+}
+
+/** Checks that the files make one whole release which this model's boards will take, or says all that is wrong. */
+export async function vet(
+  files: ReceivedFile[],
+  model: ModelRow,
+  allowNoTrial: boolean,
+  now: Date,
+): Promise<VettedRelease> {
+  const target = { trusted: trustListOf(model), imageTypes: model.imageTypes, allowUnsigned: model.allowUnsigned };
+  const examined: Examined[] = [];
+  for (const file of files) {
+    examined.push({ file, ...(await withFileSource(file.path, (source) => examineCapsule(source, target, now))) });
+  }
+  const ofFiles = examined.flatMap((entry) => [...objectionsTo(entry, model, allowNoTrial)]);
+  // A file that could not be read would otherwise be reported a second time, as a missing image.
+  const objections = ofFiles.length > 0 ? ofFiles : [...objectionsToSet(examined, model)];
+  if (objections.length > 0) {
+    throw unprocessable(
+      'release-refused',
+      objections.map(({ at, message }) => `${at} ${message}`).join('\n'),
+      objections,
+    );
+  }
+  examined.sort((a, b) => (a.images[0]?.image.imageIndex ?? 0) - (b.images[0]?.image.imageIndex ?? 0));
+  const images = examined.flatMap((entry) => entry.images);
+  return {
+    trial: examined.every(({ capsule }) => capsule?.trialFlag),
+    files: examined.map(({ file: { name, sha256, size }, images: own }) => ({
+      name,
+      sha256,
+      size,
+      images: own.map(imageView),
+    })),
+    chains: images.map(({ image: { auth } }) =>
+      auth ? signatureOf(auth).chain.map(({ raw }) => raw.toString('base64')) : [],
+    ),
+    warnings: examined.flatMap((entry) => [...warningsOf(entry)].map((message) => `${entry.file.name} ${message}`)),
+  };
+}
+
+function* objectionsTo(
+  { file, capsule, images, findings }: Examined,
+  model: ModelRow,
+  allowNoTrial: boolean,
+): Iterable<Objection> {
+  const objection = (message: string) => ({ at: file.name, message });
+  yield* findings.filter((finding) => finding.refuses).map((finding) => objection(finding.message));
+  if (!capsule) return;
+  if (capsule.kind !== 'fmp') {
+    yield objection(
+      `is ${capsule.kind === 'accept' ? 'an accept' : 'a revert'} capsule, not an update. Leave it out: the server makes those itself.`,
+    );
+  } else if (!capsule.trialFlag && !allowNoTrial) {
+    yield objection(
+      'has no trial flag, so boards would take it for good with no way to revert. Build it with --capoemflag 0x8000, or pass --allow-no-trial.',
+    );
+  }
+  for (const { image } of images.filter(({ image: { payload } }) => payload.size > (model.maxImageBytes ?? Infinity))) {
+    yield objection(
+      `has an image of ${image.payload.size} bytes; this model's partitions hold ${model.maxImageBytes}.`,
+    );
+  }
+}
+
+function* objectionsToSet(examined: Examined[], { imageTypes }: ModelRow): Iterable<Objection> {
+  const objection = (message: string) => ({ at: 'The release', message });
+  for (const [position, type] of imageTypes.entries()) {
+    const holders = examined.flatMap(({ file, images }) =>
+      images.filter(({ image }) => image.imageTypeGuid === type).map(() => file.name),
+    );
+    const image = `image ${position + 1} (${type})`;
+    if (holders.length === 0) {
+      yield objection(`is missing ${image}. Boards copy nothing between banks, so a release must hold every image.`);
+    } else if (holders.length > 1) {
+      yield objection(`has ${image} more than once, in ${holders.join(' and ')}. Keep one.`);
+    }
+  }
+  const permanent = examined.filter(({ capsule }) => !capsule?.trialFlag).map(({ file }) => file.name);
+  if (permanent.length > 0 && permanent.length < examined.length) {
+    yield objection(
+      `mixes capsules with the trial flag and without it (${permanent.join(', ')}). Build them all alike.`,
+    );
+  }
+}
+
+function* warningsOf({ capsule, images, findings }: Examined): Iterable<string> {
+  yield* findings.map((finding) => finding.message);
+  if (!capsule?.trialFlag) yield 'has no trial flag: boards cannot revert it, only roll back.';
+  if (images.some(({ image }) => !image.payloadHeader))
+    yield 'has no firmware version, so the ESRT cannot confirm it. Build it with --fw-version.';
+}
+
+function imageView({ image, payloadSha256, signature }: ExaminedImage): ReleaseFile['images'][number] {
+  return {
+    index: image.imageIndex,
+    imageType: image.imageTypeGuid,
+    fwVersion: image.payloadHeader?.fwVersion ?? null,
+    monotonicCount: image.auth?.monotonicCount.toString() ?? null,
+    size: image.payload.size,
+    payloadSha256,
+    signer: signature?.signer ?? null,
+    signedAt: signature?.signedAt ?? null,
+  };
+}

@@ -1,0 +1,51 @@
+import type { Cohort, ControlFaults, Evidence } from '../planning/evidence.ts';
+import { sql, type Transaction } from '../platform/database/database.ts';
+import { cellOf, EXPOSED, inOtherLiveRollout, superseded, valuesOf } from './fragments.ts';
+import type { Moment } from './moment.ts';
+import type { Rollout } from './rollout.ts';
+import { countShifts, shiftRules } from './shifts.ts';
+
+type Celled<Row> = Omit<Row, 'values'> & { cell: (string | null)[] };
+
+/** Counts the model's devices for the judge. Those that are deleted, revoked or in another rollout are left out. */
+export async function takeCensus(
+  db: Transaction,
+  rollout: Rollout,
+  { now, onlineAfter, overdueBefore }: Moment,
+): Promise<Evidence> {
+  const { number, policy, modelId, releaseId, waveOpenedAt } = rollout;
+  const [began = now] = waveOpenedAt;
+  const during = (time: ReturnType<typeof sql>) =>
+    sql`width_bucket(${time}, ${waveOpenedAt.map((at) => at.toISOString())}::timestamptz[])`;
+  const devices = sql`devices d LEFT JOIN members m ON m.device_id = d.id AND m.rollout_number = ${number}`;
+  const counts = sql`d.model_id = ${modelId}::uuid AND d.status = 'active' AND NOT ${superseded(number)}
+    AND (${EXPOSED} OR (d.release_id IS DISTINCT FROM ${releaseId}::uuid AND NOT ${inOtherLiveRollout(number)}))`;
+  const longGone = new Date(Math.min(began.getTime(), onlineAfter.getTime()));
+  const silent = sql`p.last_seen_at < ${overdueBefore > longGone ? overdueBefore : longGone}`;
+  const measured = shiftRules(policy).length > 0 ? sql`m.shifts IS NOT NULL` : sql`TRUE`;
+
+  const cohorts = await db.$queryRaw<Celled<Cohort>[]>`
+    SELECT ${cellOf(policy)} AS cell, CASE WHEN ${EXPOSED} THEN m.wave END AS wave,
+      CASE WHEN ${EXPOSED} AND m.failure IS NOT NULL THEN CASE WHEN m.excused THEN 'excused' ELSE 'failed' END
+           WHEN ${silent} THEN 'silent'
+           WHEN NOT ${EXPOSED} THEN 'control'
+           WHEN m.soaked AND ${measured} THEN 'proven'
+           WHEN m.overdue OR m.state IN ('stranded', 'skipped') THEN 'stalled'
+           ELSE 'busy' END AS outcome,
+      coalesce(${during(sql`CASE WHEN m.failure IS NOT NULL THEN m.failed_at WHEN ${silent} THEN p.last_seen_at END`)}, 0) AS during,
+      count(*)::int
+    FROM ${devices} LEFT JOIN presence p ON p.device_id = d.id
+    WHERE ${counts} AND (${EXPOSED} OR p.device_id IS NOT NULL) GROUP BY 1, 2, 3, 4`;
+  const controlFaults = await db.$queryRaw<Celled<ControlFaults>[]>`
+    SELECT ${cellOf(policy)} AS cell, ${during(sql`f.at`)} AS during, count(DISTINCT d.id)::int
+    FROM ${devices} JOIN faults f ON f.device_id = d.id AND f.model_id = ${modelId}::uuid AND f.at >= ${began}
+    WHERE ${counts} AND (NOT ${EXPOSED} OR m.wave > ${during(sql`f.at`)}) GROUP BY 1, 2`;
+
+  const withValues = <Row>(row: Celled<Row>) => ({ ...row, values: valuesOf(policy, row.cell) });
+  return {
+    durations: waveOpenedAt.map((at, index) => (waveOpenedAt[index + 1] ?? now).getTime() - at.getTime()),
+    cohorts: cohorts.map(withValues<Cohort>),
+    controlFaults: controlFaults.map(withValues<ControlFaults>),
+    shifts: await countShifts(db, rollout),
+  };
+}

@@ -1,0 +1,83 @@
+import { isWindowOpen } from '../planning/windows.ts';
+import { secondsAfter } from '../platform/clock.ts';
+import { sql, type Sql, type Transaction } from '../platform/database/database.ts';
+import { superseded } from './fragments.ts';
+import type { Moment } from './moment.ts';
+import type { Rollout } from './rollout.ts';
+
+/** Marks devices that have been in one step for too long. They hold up no wave and no slot, and keep their orders. */
+export async function expireSteps(db: Transaction, rollout: Rollout, { now, overdueBefore }: Moment): Promise<void> {
+  const { policy, changedAt, state } = rollout;
+  if (changedAt >= overdueBefore || state === 'paused') return;
+  const mayReboot =
+    isWindowOpen(policy.windows, now.getTime()) && isWindowOpen(policy.windows, overdueBefore.getTime());
+  const steps = ['reverting', 'rolling-back', ...(mayReboot ? ['installing', 'accepting'] : [])];
+  const soakBegun = secondsAfter(overdueBefore, -policy.soakSeconds);
+  const late = sql`NOT m.overdue AND ((m.state = ANY (${steps}::text[]) AND m.since < ${overdueBefore}) OR (m.state = 'soaking' AND m.since < ${soakBegun}))`;
+  await change(
+    db,
+    rollout,
+    now,
+    sql`overdue = true`,
+    late,
+    'device.overdue',
+    'It has not finished its step within the deadline.',
+  );
+  // One that never came for its order gives its place to another, and is chosen again once it has been seen.
+  const absent = sql`m.state = 'offered' AND m.since < ${overdueBefore}`;
+  const unseat = sql`state = 'pending', overdue = true, since = ${now}, wave = CASE WHEN m.attempts > 0 THEN m.wave END`;
+  await change(
+    db,
+    rollout,
+    now,
+    unseat,
+    absent,
+    'device.missed',
+    'It did not come for its update within the deadline.',
+  );
+}
+
+/** Devices that have been told nothing need no word that the rollout is off. */
+export async function dropUntouched(db: Transaction, { number }: Rollout): Promise<void> {
+  await db.$executeRaw`
+    UPDATE members SET state = 'withdrawn', reason = '', overdue = false, revision = revision + 1
+    WHERE rollout_number = ${number} AND state IN ('pending', 'offered') AND attempts = 0`;
+}
+
+/** A revert does not wait for ever on a device that is silent. It goes back when it reports again. */
+export async function strandSilent(db: Transaction, rollout: Rollout, { now, overdueBefore }: Moment): Promise<void> {
+  if (rollout.changedAt >= overdueBefore) return;
+  const reason = 'It is silent. It goes back if it reports again.';
+  const silent = sql`m.state NOT IN ('reverted', 'withdrawn', 'skipped', 'stranded', 'quarantined')
+    AND NOT EXISTS (SELECT FROM presence p WHERE p.device_id = d.id AND p.last_seen_at >= ${overdueBefore})`;
+  const ids = await change(
+    db,
+    rollout,
+    now,
+    sql`state = 'stranded', reason = ${reason}, since = ${now}`,
+    silent,
+    'device.stranded',
+    reason,
+  );
+  if (ids.length === 0) return;
+  await db.$executeRaw`UPDATE devices SET attention = 'stranded', attention_reason = ${reason} WHERE id = ANY (${ids}::uuid[])`;
+}
+
+async function change(
+  db: Transaction,
+  rollout: Rollout,
+  now: Date,
+  set: Sql,
+  condition: Sql,
+  type: string,
+  message: string,
+): Promise<string[]> {
+  const rows = await db.$queryRaw<{ id: string }[]>`
+    WITH changed AS (
+      UPDATE members m SET ${set}, revision = m.revision + 1 FROM devices d
+      WHERE m.rollout_number = ${rollout.number} AND d.id = m.device_id AND ${condition} AND NOT ${superseded(rollout.number)}
+      RETURNING m.device_id)
+    INSERT INTO events (tenant_id, rollout_id, device_id, type, message, at)
+    SELECT ${rollout.tenantId}::uuid, ${rollout.id}::uuid, device_id, ${type}, ${message}, ${now} FROM changed RETURNING device_id AS id`;
+  return rows.map(({ id }) => id);
+}

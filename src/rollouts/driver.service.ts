@@ -1,0 +1,130 @@
+import { Injectable } from '@nestjs/common';
+import { judge } from '../planning/judge.ts';
+import { obstacleToRelease } from '../planning/member.ts';
+import { steer } from '../planning/steer.ts';
+import { sum } from '../planning/waves.ts';
+import { Clock } from '../platform/clock.ts';
+import { Database, tryLock } from '../platform/database/database.ts';
+import { Settings } from '../platform/settings.ts';
+import { isLive } from '../protocol/states.ts';
+import type { Verdict } from '../protocol/verdict.ts';
+import { plannedRelease } from '../releases/catalog.ts';
+import { membershipLock } from '../releases/releases.service.ts';
+import { admit, type Survey, survey } from './admission.ts';
+import { takeCensus } from './census.ts';
+import { sampleCounts } from './counts.ts';
+import { dropUntouched, expireSteps, strandSilent } from './deadlines.ts';
+import { type Moment, momentOf } from './moment.ts';
+import { asRollout, type Rollout, rolloutInclude } from './rollout.ts';
+import { updateRoster } from './roster.ts';
+import { measureShifts } from './shifts.ts';
+import { transition } from './transition.ts';
+
+/** The least rest between two looks, and the rest as a multiple of the work, which spares a large fleet's database. */
+const REST = { live: { ms: 200, times: 3 }, ended: { ms: 1000, times: 20 } };
+const MOST_MOVES = 4;
+
+/** Takes a rollout as far as it can go now. All of it is idempotent, so it may run twice, or be cut off anywhere. */
+@Injectable()
+export class DriverService {
+  constructor(
+    private readonly db: Database,
+    private readonly clock: Clock,
+    private readonly settings: Settings,
+  ) {}
+
+  async advance(id: string): Promise<void> {
+    const began = performance.now();
+    for (let moves = 0; moves < MOST_MOVES; moves++) {
+      const row = await this.db.rollout.findUnique({ where: { id }, include: rolloutInclude });
+      if (!row) return;
+      const rollout = asRollout(row);
+      const moment = await momentOf(this.db, rollout.policy, this.settings, this.clock.now());
+      const following = await this.isFollowing(rollout);
+      const standing = await this.tend(rollout, moment, following);
+      if (standing && (await this.move(rollout, moment, standing))) continue;
+      await sampleCounts(this.db, rollout, this.clock.now());
+      const busy =
+        isLive(rollout.state) ||
+        following ||
+        isWatching(rollout, moment) ||
+        (rollout.state === 'completed' && standing?.total('unsettled') !== 0);
+      return this.rest(rollout, busy, performance.now() - began);
+    }
+  }
+
+  /** Deadlines, the roster and the gates. Null if another job is at them. */
+  private async tend(rollout: Rollout, moment: Moment, following: boolean): Promise<Survey | null> {
+    const { state } = rollout;
+    if (state === 'reverting' || state === 'reverted' || state === 'cancelled') await dropUntouched(this.db, rollout);
+    if (state === 'reverting') await strandSilent(this.db, rollout, moment);
+    await expireSteps(this.db, rollout, moment);
+    await measureShifts(this.db, rollout, moment);
+    return this.db.$transaction(async (tx) => {
+      if (!(await tryLock(tx, `rollout ${rollout.id}`))) return null;
+      if (following && (await tryLock(tx, membershipLock(rollout.modelId))))
+        await updateRoster(tx, rollout, moment.now);
+      const before = await survey(tx, rollout, moment);
+      const open =
+        (state === 'running' || state === 'completed' || rollout.hold === 'wave-approval') && !obstacleOf(rollout);
+      return open && (await admit(tx, rollout, moment, before)) > 0 ? survey(tx, rollout, moment) : before;
+    });
+  }
+
+  /** True if the rollout has moved, by this job or by someone else. */
+  private async move(rollout: Rollout, moment: Moment, standing: Survey): Promise<boolean> {
+    const obstacle = obstacleOf(rollout);
+    const move = steer(rollout, {
+      policy: rollout.policy,
+      waves: rollout.waveSizes.length,
+      due: rollout.startAt <= moment.now,
+      watching: isWatching(rollout, moment),
+      releaseObstacle: obstacle && `No more devices are updated: ${obstacle}.`,
+      verdict: await this.judge(rollout, moment, standing),
+      unsettled: standing.total('unsettled'),
+      floorBlocked: standing.total('floorBlocked'),
+    });
+    if (move) await this.db.$transaction((tx) => transition(tx, rollout, move, this.clock.now()));
+    return move !== null;
+  }
+
+  private async judge(rollout: Rollout, moment: Moment, standing: Survey): Promise<Verdict | null> {
+    const { id, revision, state, wave, waveSizes, waveOpenedAt } = rollout;
+    if (wave === 0 || state === 'reverting' || !(isLive(state) || isWatching(rollout, moment))) return null;
+    const status = {
+      number: wave,
+      size: Math.min(waveSizes[wave - 1] ?? 0, standing.total('eligible')),
+      isLast: wave === waveSizes.length,
+      waiting: sum(standing.due) + standing.total('offered') + standing.total('retries'),
+      overdue: (waveOpenedAt.at(-1) ?? moment.now) < moment.overdueBefore,
+    };
+    const verdict = judge(await takeCensus(this.db, rollout, moment), status, rollout.policy);
+    // A rollout that has completed keeps its passing verdict, unless the watch condemns it.
+    if (state !== 'completed' || verdict.outcome === 'pass' || verdict.outcome === 'fail') {
+      await this.db.rollout.updateMany({ where: { id, revision }, data: { verdict } });
+    }
+    return verdict;
+  }
+
+  /** It takes in late joiners until a later rollout has completed for the same devices, or its group is deleted. */
+  private async isFollowing({ state, number, modelId, groupId, groupName }: Rollout): Promise<boolean> {
+    if (state !== 'completed') return isLive(state) && state !== 'reverting';
+    if (groupName !== null && groupId === null) return false;
+    const sameDevices = [{ groupName: null }, ...(groupId ? [{ groupId }] : [])];
+    return (
+      (await this.db.rollout.count({
+        where: { modelId, state: 'completed', number: { gt: number }, OR: sameDevices },
+      })) === 0
+    );
+  }
+
+  private async rest({ id, revision, state }: Rollout, busy: boolean, workMs: number): Promise<void> {
+    const { ms, times } = isLive(state) ? REST.live : REST.ended;
+    const dueAt = busy ? new Date(this.clock.now().getTime() + Math.max(ms, times * workMs)) : null;
+    await this.db.rollout.updateMany({ where: { id, revision }, data: { dueAt } });
+  }
+}
+
+const isWatching = ({ watchUntil }: Rollout, { now }: Moment) => watchUntil !== null && now < watchUntil;
+
+const obstacleOf = ({ release, model }: Rollout) => obstacleToRelease(plannedRelease(release, model), []);

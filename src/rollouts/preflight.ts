@@ -1,0 +1,86 @@
+import { counted } from '../formats/text.ts';
+import type { Model, Release } from '../planning/catalog.ts';
+import { wayBack } from '../planning/member.ts';
+import { sum, waveSizes } from '../planning/waves.ts';
+import type { Transaction } from '../platform/database/database.ts';
+import type { PreflightView } from '../protocol/api/rollouts.ts';
+import type { Policy } from '../protocol/policy.ts';
+import { obstacleTo, OWN_RELEASE } from './fragments.ts';
+import { type Audience, inAudience } from './roster.ts';
+
+export interface Proposal extends Audience {
+  catalog: Model;
+  release: Release;
+  fallbackId: string | null;
+  policy: Policy;
+}
+
+interface Kind {
+  obstacle: string | null;
+  ownId: string | null;
+  floors: number[] | null;
+  devices: number;
+  offline: number;
+  serials: string[];
+}
+
+const LISTED_SERIALS = 20;
+
+/** What a rollout would do, from the devices as they are now. */
+export async function forecast(
+  db: Transaction,
+  proposal: Proposal,
+  onlineAfter: Date,
+): Promise<Omit<PreflightView, 'refusal'>> {
+  const { catalog, release, fallbackId, policy } = proposal;
+  const kinds = await db.$queryRaw<Kind[]>`
+    SELECT ${obstacleTo(release)} AS obstacle, ${OWN_RELEASE} AS "ownId", d.memory -> 'floors' AS floors, count(*)::int AS devices,
+           count(*) FILTER (WHERE coalesce(p.last_seen_at, d.created_at) <= ${onlineAfter})::int AS offline,
+           (array_agg(d.serial ORDER BY d.serial))[1:${LISTED_SERIALS}::int] AS serials
+    FROM devices d LEFT JOIN presence p ON p.device_id = d.id WHERE ${inAudience(proposal)} GROUP BY 1, 2, 3`;
+  const able = kinds.filter((kind) => kind.obstacle === null);
+  const devices = sum(able.map((kind) => kind.devices));
+  const sizes = waveSizes(policy.waves, devices);
+  return {
+    devices,
+    offline: sum(able.map((kind) => kind.offline)),
+    waves: sizes.map((size, index) => ({
+      number: index + 1,
+      devices: size - (sizes[index - 1] ?? 0),
+      size,
+      approval: policy.approveWaves.includes(index + 1),
+    })),
+    cannotTake: listedBy(kinds, (kind) => kind.obstacle),
+    noWayBack: listedBy(able, ({ ownId, floors }) => {
+      const earlier = wayBack(catalog, { ownId, fallbackId, floors: floors ?? [] });
+      return typeof earlier === 'string' ? `Once it has accepted, it cannot roll back: ${earlier}.` : null;
+    }),
+    warnings: [...warningsOn(proposal, sizes)],
+  };
+}
+
+function listedBy(kinds: Kind[], reasonOf: (kind: Kind) => string | null): PreflightView['cannotTake'] {
+  const reasons = kinds.map(reasonOf);
+  return [...new Set(reasons)]
+    .filter((reason) => reason !== null)
+    .map((reason) => {
+      const alike = kinds.filter((_, index) => reasons[index] === reason);
+      const serials = alike
+        .flatMap((kind) => kind.serials)
+        .sort()
+        .slice(0, LISTED_SERIALS);
+      return { reason, devices: sum(alike.map((kind) => kind.devices)), serials };
+    });
+}
+
+function* warningsOn({ release, policy, catalog }: Proposal, sizes: number[]): Iterable<string> {
+  const [first = 0] = sizes;
+  if (!release.trial) yield `${release.version} has no trial: a board that fails on it does not go back by itself.`;
+  if (sizes.length === 1 && first > 5) yield `All ${counted(first, 'device')} go in one wave, with no canaries.`;
+  if (policy.judge === 'limits' && policy.maxFailures === undefined)
+    yield 'With no limit and no tests, only a failure of every device stops it.';
+  if (catalog.uboot !== 'current')
+    yield 'Boards that report no trial counter get no revert capsule; they are rebooted until the trial expires.';
+  const missing = policy.approveWaves.filter((wave) => wave > sizes.length);
+  if (missing.length > 0) yield `There is no wave ${missing.join(' or ')} to approve.`;
+}

@@ -1,0 +1,18 @@
+import { Module } from '@nestjs/common';
+import { EventsModule } from '../events/events.module.ts';
+import { GroupsModule } from '../groups/groups.module.ts';
+import { ModelsModule } from '../models/models.module.ts';
+import { ReleasesModule } from '../releases/releases.module.ts';
+import { DriverService } from './driver.service.ts';
+import { LaunchService } from './launch.service.ts';
+import { RolloutControlsService } from './rollout-controls.service.ts';
+import { RolloutsController } from './rollouts.controller.ts';
+import { RolloutsService } from './rollouts.service.ts';
+import { SweepService } from './sweep.service.ts';
+
+@Module({
+  imports: [EventsModule, GroupsModule, ModelsModule, ReleasesModule],
+  controllers: [RolloutsController],
+  providers: [RolloutsService, LaunchService, RolloutControlsService, DriverService, SweepService],
+})
+export class RolloutsModule {}

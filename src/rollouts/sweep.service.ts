@@ -1,0 +1,57 @@
+import { Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
+import { Clock, secondsAfter } from '../platform/clock.ts';
+import { Database } from '../platform/database/database.ts';
+import { Jobs } from '../platform/jobs.ts';
+import { Log } from '../platform/log.ts';
+import { Repeater } from '../platform/repeater.ts';
+import { DriverService } from './driver.service.ts';
+
+const SWEEP_MS = 200;
+
+/** A job that has not finished by then is taken for lost, and made again. */
+const LEASE_SECONDS = 5;
+
+/** Makes a job for each rollout that is due. The schedule is in PostgreSQL, so losing the queue loses nothing. */
+@Injectable()
+export class SweepService implements OnApplicationBootstrap, OnApplicationShutdown {
+  private repeater?: Repeater;
+  private readonly underWay = new Set<string>();
+
+  constructor(
+    private readonly db: Database,
+    private readonly jobs: Jobs,
+    private readonly clock: Clock,
+    private readonly log: Log,
+    private readonly driver: DriverService,
+  ) {}
+
+  onApplicationBootstrap(): void {
+    this.jobs.handle('advance-rollout', ({ rolloutId }) => this.advance(rolloutId));
+    this.repeater = new Repeater(
+      SWEEP_MS,
+      () => this.sweep(),
+      this.log.throttledWarning('Could not look for rollouts that are due.'),
+    );
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.repeater?.stop();
+  }
+
+  private async sweep(): Promise<void> {
+    const now = this.clock.now();
+    const due = await this.db.$queryRaw<{ id: string }[]>`
+      UPDATE rollouts SET due_at = ${secondsAfter(now, LEASE_SECONDS)}
+      WHERE id IN (SELECT id FROM rollouts WHERE due_at <= ${now} FOR NO KEY UPDATE SKIP LOCKED) RETURNING id`;
+    // A bad release must be caught even while the queue is away.
+    await Promise.all(
+      due.map(({ id }) => this.jobs.add('advance-rollout', { rolloutId: id }).catch(() => this.advance(id))),
+    );
+  }
+
+  private async advance(id: string): Promise<void> {
+    if (this.underWay.has(id)) return;
+    this.underWay.add(id);
+    await this.driver.advance(id).finally(() => this.underWay.delete(id));
+  }
+}

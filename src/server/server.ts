@@ -1,0 +1,91 @@
+import 'reflect-metadata';
+import { access, constants } from 'node:fs/promises';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { ApiTokensService } from '../access/api-tokens.service.ts';
+import { FolderStore } from '../platform/blobs/folder-store.ts';
+import { Clock } from '../platform/clock.ts';
+import { ensureDataDir, lockDataDir } from '../platform/data-lock.ts';
+import { Database } from '../platform/database/database.ts';
+import { startEmbeddedPostgres } from '../platform/database/embedded-postgres.ts';
+import { migrate } from '../platform/database/migrate.ts';
+import { Jobs } from '../platform/jobs.ts';
+import { Log } from '../platform/log.ts';
+import type { Settings } from '../platform/settings.ts';
+import { errorCode, messageOf, StartupError } from '../platform/startup-error.ts';
+import { Teardown } from '../platform/teardown.ts';
+import { createApp } from './app.ts';
+
+export interface RunningServer {
+  url: string;
+  /** The admin token, on the one start that made it. */
+  newAdminToken: string | null;
+  stop(): Promise<void>;
+}
+
+const DRAIN_MS = 5000;
+
+export async function startServer(settings: Settings): Promise<RunningServer> {
+  const { env } = settings;
+  const teardown = new Teardown();
+  try {
+    const log = new Log(settings);
+    const databaseUrl = await openDatabase(settings, teardown);
+    await migrate(databaseUrl);
+    const database = new Database(databaseUrl, log);
+    teardown.add(() => database.close());
+    const jobs = await Jobs.connect(databaseUrl, env.REDIS_URL, log);
+    teardown.add(() => jobs.close());
+    const blobs = new FolderStore(join(env.TWINBANK_DATA_DIR, 'blobs'));
+    const app = await createApp({ settings, log, clock: new Clock(), database, jobs, blobs });
+    teardown.add(() => close(app));
+
+    const tokens = app.get(ApiTokensService);
+    if (env.TWINBANK_ADMIN_TOKEN) await tokens.ensureFirst(env.TWINBANK_ADMIN_TOKEN);
+    const url = await listen(app, settings);
+    jobs.work();
+    // Only now, so that a start which fails cannot use up the one showing of the token.
+    return { url, newAdminToken: await tokens.ensureFirst(), stop: () => teardown.run() };
+  } catch (error) {
+    await teardown.run();
+    throw error;
+  }
+}
+
+/** The URL of the external database, or of an embedded one that now runs until the teardown. */
+export async function openDatabase({ env }: Settings, teardown: Teardown): Promise<string> {
+  const dataDir = env.TWINBANK_DATA_DIR;
+  if (env.DATABASE_URL) {
+    await ensureDataDir(dataDir, () => access(dataDir, constants.W_OK));
+    return env.DATABASE_URL;
+  }
+  teardown.add(await lockDataDir(dataDir));
+  const postgres = await startEmbeddedPostgres(dataDir);
+  teardown.add(() => postgres.stop());
+  return postgres.url;
+}
+
+async function listen(app: NestFastifyApplication, { env }: Settings): Promise<string> {
+  const { TWINBANK_HOST: host, TWINBANK_PORT: port } = env;
+  await app.listen(port, host).catch((error: unknown) => {
+    throw new StartupError(
+      errorCode(error) === 'EADDRINUSE'
+        ? `Port ${port} on ${host} is in use. Stop what is using it, or pass another --port.`
+        : `Cannot listen on ${host} port ${port} (${messageOf(error)}). Check --host and --port.`,
+    );
+  });
+  const bound = app.getHttpServer().address() as AddressInfo;
+  return `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}`;
+}
+
+/** Requests under way get a moment to finish. Downloads that are cut off resume. */
+async function close(app: NestFastifyApplication): Promise<void> {
+  const server = app.getHttpServer();
+  const idle = setInterval(() => server.closeIdleConnections(), 50);
+  const cutOff = setTimeout(() => server.closeAllConnections(), DRAIN_MS);
+  await app.close().finally(() => {
+    clearInterval(idle);
+    clearTimeout(cutOff);
+  });
+}
