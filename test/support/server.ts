@@ -1,0 +1,64 @@
+import { randomUUID } from 'node:crypto';
+import pg from 'pg';
+import { Client } from '../../src/protocol/api/client.ts';
+import { BIN, launch, printed, scratch, twinbank } from './processes.ts';
+
+export const ADMIN_TOKEN = 'tb_admin-token-for-tests';
+
+export async function query(url, text, values = []) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return client
+    .query(text, values)
+    .then(({ rows }) => rows)
+    .finally(() => client.end());
+}
+
+export async function newDatabase(postgresUrl = process.env.TEST_POSTGRES_URL) {
+  const name = `test_${randomUUID().replaceAll('-', '')}`;
+  await query(postgresUrl, `CREATE DATABASE ${name}`);
+  return Object.assign(new URL(postgresUrl), { pathname: name }).href;
+}
+
+/** The real server, as a process of its own. */
+export class Server {
+  constructor(env) {
+    this.env = { TWINBANK_ADMIN_TOKEN: ADMIN_TOKEN, TWINBANK_DATA_DIR: scratch(), TWINBANK_PORT: '0', ...env };
+  }
+
+  static async start(env = {}) {
+    return new Server({ DATABASE_URL: env.DATABASE_URL ?? (await newDatabase()), ...env }).start();
+  }
+
+  /** After a stop, it comes back on the same port. */
+  async start() {
+    this.process = launch(process.execPath, [BIN, 'serve'], { env: this.env });
+    [, this.url, this.env.TWINBANK_PORT] = await printed(this.process, /listening on (\S+:(\d+))/);
+    this.client = new Client(this.url, ADMIN_TOKEN);
+    return this;
+  }
+
+  stop(signal = 'SIGTERM') {
+    this.process.child.kill(signal);
+    return this.process.ended;
+  }
+
+  call(endpoint, request) {
+    return this.client.call(endpoint, request);
+  }
+
+  query(text, values) {
+    return query(this.env.DATABASE_URL, text, values);
+  }
+
+  cli(...args) {
+    return twinbank(args, { env: { TWINBANK_URL: this.url, TWINBANK_TOKEN: ADMIN_TOKEN } });
+  }
+}
+
+/** The problem document with which a request is refused. */
+export const refusal = (request) =>
+  request.then(
+    (answer) => Promise.reject(new Error(`It was not refused: ${JSON.stringify(answer)}`)),
+    (error) => error.problem ?? Promise.reject(error),
+  );

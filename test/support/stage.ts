@@ -1,0 +1,162 @@
+import { randomUUID } from 'node:crypto';
+import { afterAll, beforeAll, expect } from '@jest/globals';
+import { api } from '../../src/protocol/api/index.ts';
+import { DEFAULT_SPEC } from '../../src/simulator/board/spec.ts';
+import { factoryFirmware } from '../../src/simulator/board/storage.ts';
+import { everyShare } from '../../src/simulator/faults.ts';
+import { Fleet } from '../../src/simulator/fleet.ts';
+import { formOf, Vendor } from '../../src/simulator/vendor.ts';
+import { IMAGE_TYPES, RECORDED, TRUSTED } from './fixtures.ts';
+import { eventually } from './processes.ts';
+import { Server } from './server.ts';
+
+export const vendor = new Vendor(IMAGE_TYPES);
+export const trusted = [...TRUSTED, vendor.signer.certificate];
+
+/** 1.0 and 2.0 are the capsules that U-Boot's own tool made. */
+export const RELEASES = { '1.0': RECORDED.a, '2.0': RECORDED.b, '3.0': vendor.build('3.0', 12) };
+
+export function versionOf(firmware) {
+  const hashes = firmware.map(({ sha256 }) => sha256).join();
+  const factory = firmware.map((_, image) => factoryFirmware(image).sha256).join();
+  return hashes === factory
+    ? 'factory'
+    : (Object.keys(RELEASES).find((version) => RELEASES[version].payloadHashes.join() === hashes) ?? 'mixed');
+}
+
+/** A server for the tests of one file. Each test makes a model of its own on it, so they can run side by side. */
+export function useServer(envOf = () => ({})) {
+  const stage = { server: null, scenes: [] };
+  beforeAll(async () => {
+    stage.server = await Server.start(await envOf());
+  });
+  afterAll(async () => {
+    await Promise.all(stage.scenes.map((scene) => scene.fleet.stop()));
+    const { stderr } = await stage.server.stop();
+    expect(stderr).not.toMatch(/"level":"error"|Warning/);
+  });
+  stage.givenModel = (fields) => givenModel(stage.server, fields);
+  stage.givenFleet = async (options) => {
+    const scene = await givenFleet(stage.server, options);
+    stage.scenes.push(scene);
+    return scene;
+  };
+  return stage;
+}
+
+export async function givenModel(server, fields = {}) {
+  const model = `model-${randomUUID().slice(0, 8)}`;
+  const certificates = trusted.map((certificate) => certificate.toString());
+  await server.call(api.models.create, {
+    body: { name: model, banks: 2, imageTypes: IMAGE_TYPES, certificates, ...fields },
+  });
+  const { token: enrollmentToken } = await server.call(api.enrollmentTokens.create, { body: { model } });
+  const upload = (version, files = RELEASES[version].files, query = {}) =>
+    server.call(api.releases.upload, { params: { model }, query: { version, ...query }, body: formOf(files) });
+  return { model, enrollmentToken, upload };
+}
+
+export async function givenFleet(server, { devices, running, board = {}, ...options }) {
+  const { banks, uboot, trialLimit, updateBankRule } = board;
+  const { model, enrollmentToken, upload } = await givenModel(server, {
+    banks: banks ?? 2,
+    uboot,
+    trialLimit,
+    updateBankRule,
+  });
+  for (const version of Object.keys(RELEASES)) await upload(version);
+  const spec = { ...DEFAULT_SPEC, imageTypes: IMAGE_TYPES, trusted, ...board };
+  const fleet = new Fleet({
+    url: server.url,
+    enrollmentToken,
+    spec,
+    serialPrefix: `${model}-`,
+    maxPollSeconds: 0.4,
+    ...options,
+  });
+  const scene = new Scene(server, model, fleet);
+  await fleet.add(devices);
+  if (running) {
+    await scene.rollOut(running, { waves: ['100%'], soakSeconds: 0, watchSeconds: 0 });
+    await scene.reaches('completed');
+    for (const device of fleet.devices) device.orders.length = 0;
+  }
+  return scene;
+}
+
+/** A model, its simulated boards, and its latest rollout. */
+class Scene {
+  constructor(server, model, fleet) {
+    Object.assign(this, { server, model, fleet, devices: fleet.devices });
+  }
+
+  withFault(version, kind, { on = 1, ...more } = {}) {
+    const showsOn = typeof on === 'number' ? everyShare(on) : on;
+    this.fleet.faults.push({
+      kind,
+      showsOn,
+      isIn: ({ sha256 }) => RELEASES[version].payloadHashes.includes(sha256),
+      ...more,
+    });
+  }
+
+  async rollOut(release, policy = {}, more = {}) {
+    const body = { model: this.model, release, policy: { soakSeconds: 0.5, ...policy }, ...more };
+    const rollout = await this.server.call(api.rollouts.start, { body });
+    this.id = rollout.id;
+    return rollout;
+  }
+
+  rollout() {
+    return this.server.call(api.rollouts.get, { params: { id: this.id } });
+  }
+
+  control(verb, body = {}) {
+    return this.server.call(api.rollouts[verb], { params: { id: this.id }, body });
+  }
+
+  /** Waits until the rollout has that state, or those fields. */
+  reaches(fields, seconds) {
+    return eventually(async () => {
+      const rollout = await this.rollout();
+      expect(rollout).toMatchObject(typeof fields === 'string' ? { state: fields } : fields);
+      return rollout;
+    }, seconds);
+  }
+
+  async timeline(devices = false) {
+    return (
+      await this.server.client.all(api.rollouts.events, { params: { id: this.id }, query: { devices } })
+    ).toReversed();
+  }
+
+  device(device, verb = 'get', body = undefined) {
+    return this.server.call(api.devices[verb], { params: { device: device.options.serial }, body });
+  }
+
+  /** Read from the boards' flash, not from the server. */
+  flash() {
+    return this.fleet.tally(versionOf);
+  }
+
+  flashShows(tally) {
+    return eventually(() => expect(this.flash()).toEqual(tally));
+  }
+
+  /** Boards by the kinds of order that they have carried out, in order. */
+  paths() {
+    const paths = {};
+    for (const { orders } of this.devices) {
+      const path = orders.map(({ kind }) => kind).join(' ') || 'nothing';
+      paths[path] = (paths[path] ?? 0) + 1;
+    }
+    return paths;
+  }
+
+  /** Waits until every board has reported that many more times, to show that something does not happen. */
+  async reports(times = 4) {
+    const online = this.devices.filter((device) => !device.offline);
+    const before = online.map((device) => device.reports);
+    await eventually(() => expect(online.every((device, index) => device.reports >= before[index] + times)).toBe(true));
+  }
+}
