@@ -18,6 +18,10 @@ export function bigNumber(text: string, max = 2n ** 64n - 1n): bigint {
   return value >= 0n && value <= max ? value : invalid(`a whole number up to ${max}, in decimal or hex`);
 }
 
+/** As C's strtoul reads it, for mkeficapsule's flags: a leading 0 means octal. */
+export const cNumber = (text: string, max?: bigint) =>
+  bigNumber(/^0[0-7]+$/.test(text) ? String(BigInt(`0o${text}`)) : text, max);
+
 export const wholeNumber = (min: number, max: number) => (text: string) => {
   const value = Number(bigNumber(text, BigInt(max)));
   return value >= min ? value : invalid(`a whole number from ${min} to ${max}`);

@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import { readFile, stat } from 'node:fs/promises';
+import { readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { readCertificates } from '../formats/certificates.ts';
 import { attempt, FormatError } from '../formats/format-error.ts';
 import { Refusal } from './failure.ts';
@@ -30,9 +30,17 @@ export async function readWhole(path: string, maxBytes = SMALL_FILE_BYTES): Prom
   return readFile(path);
 }
 
+/** A write that fails leaves no half file for a build to pick up. */
+export async function writeWhole(path: string, bytes: Buffer): Promise<void> {
+  await writeFile(path, bytes).catch(async (error: unknown) => {
+    if ((error as NodeJS.ErrnoException).syscall === 'write' && (await stat(path)).isFile()) await rm(path);
+    throw Object.assign(error as Error, { path });
+  });
+}
+
 /** Reads and parses a file. The parser's refusal gets the file's name in front. */
-export async function parseFile<T>(path: string, parse: (bytes: Buffer) => T): Promise<T> {
-  const bytes = await readWhole(path);
+export async function parseFile<T>(path: string, parse: (bytes: Buffer) => T, maxBytes?: number): Promise<T> {
+  const bytes = await readWhole(path, maxBytes);
   const parsed = attempt(() => parse(bytes));
   if (parsed instanceof FormatError) throw new Refusal(`${path} ${parsed.message}`);
   return parsed;

@@ -2,15 +2,19 @@ import { Command, CommanderError, type CommandUnknownOpts } from '@commander-js/
 import { VERSION } from '../platform/package-root.ts';
 import { StartupError } from '../platform/startup-error.ts';
 import { ApiError, UnreachableError } from '../protocol/api/client.ts';
+import { capsuleCommand } from './capsule.ts';
 import { demoCommand } from './demo.ts';
 import { deviceCommand, fleetCommand } from './device.ts';
 import { enrollmentTokenCommand } from './enrollment-token.ts';
 import { Refusal, UsageError } from './failure.ts';
 import { fileTrouble } from './files.ts';
 import { groupCommand } from './group.ts';
+import { inspectCommand } from './inspect.ts';
+import { metadataCommand } from './metadata.ts';
 import { modelCommand } from './model.ts';
 import { warn } from './output.ts';
 import { releaseCommand } from './release.ts';
+import { replayCommand } from './replay.ts';
 import { rolloutCommand } from './rollout.ts';
 import { serveCommand } from './serve.ts';
 import { simulateCommand } from './simulate.ts';
@@ -25,7 +29,11 @@ const COMMANDS = [
   groupCommand,
   deviceCommand,
   fleetCommand,
+  inspectCommand,
+  capsuleCommand,
+  metadataCommand,
   simulateCommand,
+  replayCommand,
 ];
 
 /** Runs the command line. Returns 0 for success, 1 for a refusal or a failed check, and 2 for wrong usage. */

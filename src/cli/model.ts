@@ -1,11 +1,13 @@
 import { Command, Option } from '@commander-js/extra-typings';
+import { BIG_ENDIAN_MISTAKE, hasBigEndianGuids, readMetadataFile } from '../formats/metadata-file.ts';
 import { UPDATE_BANK_RULES } from '../formats/metadata.ts';
 import { MAX_BANKS } from '../formats/metadata-layout.ts';
+import { sameSet } from '../planning/catalog.ts';
 import { models as api, type ModelView } from '../protocol/api/models.ts';
 import { UBOOT_BEHAVIOURS } from '../protocol/states.ts';
 import { guid, jsonOption, positive, repeated, wholeNumber } from './arguments.ts';
-import { UsageError } from './failure.ts';
-import { readTrustList } from './files.ts';
+import { Refusal, UsageError } from './failure.ts';
+import { parseFile, readTrustList } from './files.ts';
 import { fields, lines, paragraphs, print, table, warnings } from './output.ts';
 import { remote } from './remote.ts';
 
@@ -31,8 +33,15 @@ export function modelCommand(): Command {
     .option('--banks <n>', 'number of banks', wholeNumber(2, MAX_BANKS))
     .option('--image <guid...>', 'image types in index order, from 1', repeated(guid))
     .option('--trust <cert...>', 'certificates: PEM, DER or EFI signature list')
-    .action(async (name, { json, banks, image: imageTypes, trust = [], ...behaviour }) => {
-      if (!banks || !imageTypes) throw new UsageError('Give --banks and --image.');
+    .option(
+      '--metadata <file>',
+      'take banks and image types from a metadata dump, or from the output of fwu_mdata_read',
+    )
+    .action(async (name, { json, banks: givenBanks, image, metadata, trust = [], ...behaviour }) => {
+      const { banks, imageTypes } = metadata
+        ? await geometryIn(metadata, givenBanks, image)
+        : { banks: givenBanks, imageTypes: image };
+      if (!banks || !imageTypes) throw new UsageError('Give --banks and --image, or --metadata.');
       const body = { name, banks, imageTypes, certificates: await pemsOf(trust), ...behaviour };
       print({ json }, await remote().call(api.create, { body }), describeModel);
     });
@@ -78,6 +87,23 @@ export function modelCommand(): Command {
     print(options, { deleted: name }, () => `Deleted model ${name}.`);
   });
   return model;
+}
+
+/** Metadata need not list images in index order, so --image may still give that. */
+async function geometryIn(
+  path: string,
+  banks?: number,
+  order?: string[],
+): Promise<{ banks: number; imageTypes: string[] }> {
+  const metadata = await parseFile(path, (bytes) => readMetadataFile(bytes, { banks, images: order?.length }));
+  if (hasBigEndianGuids(metadata, order)) throw new Refusal(`${path} ${BIG_ENDIAN_MISTAKE}`);
+  const listed = metadata.images.map((image) => image.imageTypeGuid);
+  if ((banks ?? metadata.numBanks) !== metadata.numBanks || !sameSet(order ?? listed, listed)) {
+    throw new Refusal(
+      `${path} has ${metadata.numBanks} banks and the image types ${listed.join(', ')}, which is not what --banks and --image say.`,
+    );
+  }
+  return { banks: metadata.numBanks, imageTypes: order ?? listed };
 }
 
 /** Read here, so that a private key given by mistake never leaves this machine. */

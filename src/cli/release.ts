@@ -6,6 +6,7 @@ import { LIMITS } from '../protocol/limits.ts';
 import { jsonOption } from './arguments.ts';
 import { requireFile } from './files.ts';
 import { fields, indented, lines, paragraphs, print, table, warnings } from './output.ts';
+import { describePayload } from './payload-text.ts';
 import { remote } from './remote.ts';
 
 export function releaseCommand(): Command {
@@ -62,7 +63,7 @@ function statusOf({ blockedReason, trusted, trial }: ReleaseView): string {
 
 function describeRelease(release: ReleaseView): string {
   const images = release.files.flatMap((file) =>
-    file.images.map(({ index, imageType, fwVersion, size, payloadSha256, signer }) =>
+    file.images.map(({ index, imageType, fwVersion, size, payloadSha256, payload, signer }) =>
       lines(
         `Image ${index}, in ${file.name}`,
         indented(
@@ -73,6 +74,7 @@ function describeRelease(release: ReleaseView): string {
             Signer: signer ? `${signer.subject} (expires ${signer.notAfter.slice(0, 10)})` : 'none',
           }),
         ),
+        indented(describePayload(payload)),
       ),
     ),
   );

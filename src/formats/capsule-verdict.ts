@@ -1,10 +1,12 @@
 import type { X509Certificate } from 'node:crypto';
-import { type ByteSource, hashSpan } from './byte-source.ts';
+import { type ByteSource, hashSpan, slice } from './byte-source.ts';
 import { type Authentication, type Capsule, type CapsuleImage, countBytes, parseCapsule } from './capsule.ts';
 import * as layout from './capsule-layout.ts';
 import { type CertificateSummary, summarize } from './certificates.ts';
 import { attempt, FormatError } from './format-error.ts';
 import { byteSwapped } from './guid.ts';
+import { examinePayload } from './payloads/examine.ts';
+import type { Payload } from './payloads/payload.ts';
 import { parseSignature, type Signature } from './signature.ts';
 import { auditSignature, type SignatureFlaw } from './signature-audit.ts';
 import { counted } from './text.ts';
@@ -32,6 +34,7 @@ export interface Target {
 export interface ExaminedImage {
   image: CapsuleImage;
   payloadSha256: string;
+  payload: Payload;
   signature: {
     form: Signature['form'] | null;
     signedBytesSha256: string;
@@ -91,12 +94,17 @@ async function examineImage(
   now: Date,
 ): Promise<ExaminedImage> {
   const payloadSha256 = (await hashSpan(source, image.payload)).toString('hex');
-  const findings = [...headerFindings(image, target)];
+  const payload = await examinePayload(slice(source, image.payload));
+  const findings = [
+    ...headerFindings(image, target),
+    ...payload.defects.map((defect) => refusal('reject', 'damaged-payload', defect)),
+    ...payload.warnings.map((message) => warning('valid', 'payload', message)),
+  ];
   if (!image.auth) {
     const message =
       'is unsigned, and only a board built without authentication takes that. Sign it with --private-key and --certificate.';
     findings.push({ verdict: 'unsigned', code: 'unsigned', refuses: !target.allowUnsigned, message });
-    return { image, payloadSha256, signature: null, findings };
+    return { image, payloadSha256, payload, signature: null, findings };
   }
   const digest = await hashSpan(source, image.auth.signed, 'sha256', countBytes(image.auth.monotonicCount));
   const auth = image.auth;
@@ -112,7 +120,7 @@ async function examineImage(
     signer: signer ? summarize(signer) : null,
     signedAt: signature?.attributes?.signingTime?.toISOString() ?? null,
   };
-  return { image, payloadSha256, signature: details, findings };
+  return { image, payloadSha256, payload, signature: details, findings };
 }
 
 export function signatureOf({ revision, certificateType, certTypeGuid, pkcs7 }: Authentication): Signature {

@@ -113,6 +113,9 @@ export function parseFmpBody(source: ByteSource, header: CapsuleHeader): FmpBody
   const images = Array.from({ length: payloadCount }, (_, item) =>
     parseImage(source, header, Number(offsets.readBigUInt64LE(8 * item))),
   );
+  if (images.reduce((total, image) => total + image.updateImageSize, 0) > header.capsuleImageSize) {
+    throw malformed('has images that overlap.');
+  }
   return { fmpVersion, embeddedDriverCount, images };
 }
 

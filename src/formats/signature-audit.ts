@@ -42,7 +42,7 @@ export function auditSignature(
   return [
     embeddedContent(signature),
     alteration(signature, signer, digest),
-    trusted && distrust(signature.chain, trusted),
+    distrust(signature.chain, trusted),
     untimeliness(signature, signer),
   ].filter((flaw) => flaw !== null);
 }
@@ -88,8 +88,8 @@ function alteration(signature: Signature, signer: X509Certificate, detachedDiges
   return intact ? null : { code: 'altered', message };
 }
 
-function distrust(chain: X509Certificate[], trusted: readonly X509Certificate[]): SignatureFlaw | null {
-  const path = pathToTrust(chain, trusted);
+function distrust(chain: X509Certificate[], trusted: readonly X509Certificate[] | null): SignatureFlaw | null {
+  const path = pathToTrust(chain, trusted ?? chain);
   if (!path) {
     const [signer] = chain.map(summarize);
     const message =

@@ -12,7 +12,7 @@ export function unicodeEncoding(bytes: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be
 
 /** "1 bank", "2 banks". */
 export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 export function hex(value: number | bigint): string {

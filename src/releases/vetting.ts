@@ -114,7 +114,7 @@ function* warningsOf({ capsule, images, findings }: Examined): Iterable<string> 
     yield 'has no firmware version, so the ESRT cannot confirm it. Build it with --fw-version.';
 }
 
-function imageView({ image, payloadSha256, signature }: ExaminedImage): ReleaseFile['images'][number] {
+function imageView({ image, payloadSha256, payload, signature }: ExaminedImage): ReleaseFile['images'][number] {
   return {
     index: image.imageIndex,
     imageType: image.imageTypeGuid,
@@ -122,6 +122,7 @@ function imageView({ image, payloadSha256, signature }: ExaminedImage): ReleaseF
     monotonicCount: image.auth?.monotonicCount.toString() ?? null,
     size: image.payload.size,
     payloadSha256,
+    payload,
     signer: signature?.signer ?? null,
     signedAt: signature?.signedAt ?? null,
   };

@@ -1,10 +1,10 @@
 import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { api } from '../../src/protocol/api/index.ts';
-import { capsule, RECORDED } from '../support/fixtures.ts';
+import { capsule, expected, RECORDED } from '../support/fixtures.ts';
 import { refusal } from '../support/server.ts';
-import { useServer } from '../support/stage.ts';
+import { useServer, vendor } from '../support/stage.ts';
 
 const stage = useServer();
 const capsules = (...names) => names.map(capsule);
@@ -89,4 +89,51 @@ test('names stay text, and lists come in pages', async () => {
   expect(await refusal(stage.server.call(api.releases.list, { query: { cursor: 'nonsense' } }))).toMatchObject({
     code: 'bad-cursor',
   });
+});
+
+test('every recorded update capsule is taken or refused as its verdict says', async () => {
+  const { upload } = await stage.givenModel();
+  const updates = Object.entries(expected.capsules).filter(([, { parsed }]) => (parsed?.kind ?? 'fmp') === 'fmp');
+  for (const [path, { verdict, parsed }] of updates) {
+    const name = basename(path, '.cap');
+    const missing = [1, 2].filter((index) => !parsed?.images.some((image) => image.image_index === index));
+    const files = capsules(
+      name,
+      ...missing.map((index) => `a-img${index}-${parsed?.trial_flag ? 'trial' : 'permanent'}`),
+    );
+    const outcome = await upload(name, files, { allowNoTrial: true }).then(
+      () => 'taken',
+      ({ problem }) => problem.errors[0].at,
+    );
+    const taken =
+      ['valid', 'header-edited-signature-valid'].includes(verdict) || name === 'expired-signer-signed-in-time';
+    expect([name, outcome]).toEqual([name, taken ? 'taken' : `${name}.cap`]);
+  }
+});
+
+test('a release shows what its payloads are', async () => {
+  const { upload } = await stage.givenModel();
+  const { files } = await upload('1.0', capsules('signed-fit-payload', 'a-img2-trial'));
+  expect(files.map(({ images }) => images[0].payload)).toMatchObject([
+    { format: 'fit', parts: [{ size: 1107 }] },
+    { format: 'raw' },
+  ]);
+});
+
+test('a private key that is given as a certificate is refused, and is neither stored nor logged', async () => {
+  const key = vendor.signer.key.export({ type: 'pkcs8', format: 'pem' });
+  const { model } = await stage.givenModel();
+  const problem = await refusal(
+    stage.server.call(api.models.trust, {
+      params: { model },
+      body: { certificates: [vendor.signer.certificate.toString() + key] },
+    }),
+  );
+  expect(problem).toMatchObject({ status: 422, code: 'private-key' });
+  const kept = JSON.stringify([
+    problem,
+    stage.server.process.stderr,
+    await stage.server.query('SELECT * FROM audit_log'),
+  ]);
+  expect(kept).not.toContain(key.split('\n')[5]);
 });

@@ -96,3 +96,21 @@ test('a missing or wrong token is named', async () => {
   expect(await withToken('')).toMatchObject({ status: 2, stderr: expect.stringContaining('Set TWINBANK_TOKEN') });
   expect(await withToken('tb_wrong')).toMatchObject({ status: 1, stderr: expect.stringContaining('not known here') });
 });
+
+test('a model takes its geometry from a metadata dump, unless that was made without -g', async () => {
+  const add = (name) => [
+    'model',
+    'add',
+    name,
+    '--metadata',
+    fixture(`metadata/${name}`),
+    '--trust',
+    fixture('certs/rsa2048.crt'),
+  ];
+  expect(await json(...add('v1-2x2-padded-00.bin'))).toMatchObject({ banks: 2, imageTypes: IMAGE_TYPES });
+  expect(await json(...add('v1-3x1.fwu_mdata_read.txt'))).toMatchObject({ banks: 3, imageTypes: [IMAGE_TYPES[0]] });
+  expect(await stage.server.cli(...add('v2-2x2-without-g.bin'))).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('without -g'),
+  });
+});

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { Client } from '../../src/protocol/api/client.ts';
 import { api } from '../../src/protocol/api/index.ts';
@@ -44,6 +45,27 @@ test('a server that is killed in mid-rollout finishes it after a restart', async
     await server.start();
     await scene.reaches('completed');
     expect(scene.flash()).toEqual({ '1.0': 12 });
+  } finally {
+    await scene.fleet.stop();
+    await server.stop();
+  }
+});
+
+test("the server's own downtime is not taken for the silence of devices", async () => {
+  const server = await Server.start();
+  const scene = await givenFleet(server, { devices: 12 });
+  try {
+    await scene.rollOut('1.0', { soakSeconds: 4, deadlineSeconds: 5 });
+    await scene.flashShows({ factory: 7, '1.0 in trial': 5 });
+    await server.stop('SIGKILL');
+    // The controls are first to come back, which is the worst order for the release.
+    for (const device of scene.devices) device.offline = device.orders.length > 0;
+    await sleep(6000);
+    await server.start();
+    await scene.reports(2);
+    for (const device of scene.devices) device.offline = false;
+    await scene.reaches('completed');
+    expect((await scene.timeline()).map(({ type }) => type)).not.toContain('rollout.paused');
   } finally {
     await scene.fleet.stop();
     await server.stop();

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { count, id, name, time } from '../fields.ts';
+import { payloadSchema } from '../payload.ts';
 import { endpoint, flag, NO_CONTENT, page, pageQuery } from './endpoint.ts';
 import { certificateView } from './models.ts';
 
@@ -10,6 +11,7 @@ const releaseImage = z.object({
   monotonicCount: z.string().nullable().describe('64 bits, in decimal.'),
   size: count,
   payloadSha256: z.string(),
+  payload: payloadSchema,
   signer: certificateView.nullable(),
   signedAt: time.nullable(),
 });
