@@ -2,8 +2,9 @@ import { Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } f
 import { Clock } from '../platform/clock.ts';
 import { Database } from '../platform/database/database.ts';
 import { Log } from '../platform/log.ts';
-import { beat } from '../platform/pulse.ts';
+import { beat, onlineAfter, wakefulness } from '../platform/pulse.ts';
 import { Repeater } from '../platform/repeater.ts';
+import { Settings } from '../platform/settings.ts';
 import type { Report } from '../protocol/report.ts';
 
 const FLUSH_MS = 250;
@@ -11,10 +12,12 @@ const BEAT_MS = 1000;
 
 /** In the order of the ids, so that two processes cannot deadlock. */
 const FLUSH = `
-  INSERT INTO presence (device_id, last_seen_at, health)
-  SELECT s.id, to_timestamp(s.at / 1000), s.health FROM json_to_recordset($1::json) AS s(id uuid, at float8, health jsonb)
+  INSERT INTO presence (device_id, last_seen_at, online_since, health)
+  SELECT s.id, to_timestamp(s.at / 1000), to_timestamp(s.at / 1000), s.health
+  FROM json_to_recordset($1::json) AS s(id uuid, at float8, health jsonb)
   WHERE EXISTS (SELECT FROM devices WHERE id = s.id) ORDER BY s.id
-  ON CONFLICT (device_id) DO UPDATE SET last_seen_at = excluded.last_seen_at, health = excluded.health
+  ON CONFLICT (device_id) DO UPDATE SET last_seen_at = excluded.last_seen_at, health = excluded.health,
+    online_since = CASE WHEN presence.last_seen_at > $2 THEN presence.online_since ELSE excluded.online_since END
   WHERE presence.last_seen_at <= excluded.last_seen_at`;
 
 /** Last-seen times and metrics, written in batches. A crash loses a moment of them, and nothing else. */
@@ -28,6 +31,7 @@ export class PresenceService implements OnApplicationBootstrap, OnApplicationShu
     private readonly db: Database,
     private readonly clock: Clock,
     private readonly log: Log,
+    private readonly settings: Settings,
   ) {}
 
   note(id: string, at: number, health: Report['health']): void {
@@ -47,12 +51,17 @@ export class PresenceService implements OnApplicationBootstrap, OnApplicationShu
     await this.flush().catch(() => undefined);
   }
 
+  private async write(sightings: object[]): Promise<void> {
+    const now = this.clock.now();
+    const values = [JSON.stringify(sightings), onlineAfter(await wakefulness(this.db, now), this.settings, now)];
+    await this.db.hotPool.query({ name: 'presence', text: FLUSH, values });
+  }
+
   private async flush(): Promise<void> {
     const batch = this.sightings;
     this.sightings = new Map();
     try {
-      if (batch.size > 0)
-        await this.db.hotPool.query({ name: 'presence', text: FLUSH, values: [JSON.stringify([...batch.values()])] });
+      if (batch.size > 0) await this.write([...batch.values()]);
     } catch (error) {
       this.sightings = new Map([...batch, ...this.sightings]);
       throw error;

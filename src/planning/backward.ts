@@ -90,11 +90,13 @@ function withHappening({ observed: { happening }, member }: Situation, release: 
 
 function retreated(situation: Situation, plan: Plan): Member {
   const { member, observed } = situation;
-  const touched = member.attempts > 0 || member.state === 'installing';
+  const touched = member.attempts > 0 || member.state === 'installing' || observed.memory.trial !== null;
   const halted = plan.stranded ?? (touched ? haltedBy(situation) : null);
   if (halted) return { ...member, state: 'stranded', reason: halted };
   const reason = member.failure && member.state !== 'stranded' ? member.reason : '';
-  if (plan.order || observed.memory.trial) return { ...member, state: 'reverting', reason };
+  // After a revert, a reboot that only makes sure of it holds nothing up.
+  const makingSure = observed.memory.state === 'reverted' && observed.staged.length === 0;
+  if ((plan.order && !makingSure) || observed.memory.trial) return { ...member, state: 'reverting', reason };
   return { ...member, state: member.attempts > 0 ? 'reverted' : 'withdrawn', reason };
 }
 

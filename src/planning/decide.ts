@@ -78,7 +78,7 @@ function withOrder({ memory, staged }: Observed, order: PlannedOrder | null, new
   return {
     ...memory,
     order: issued,
-    knownOrderIds: repeated ? memory.knownOrderIds : remember(memory.knownOrderIds, issued.id),
+    recentOrderIds: repeated ? memory.recentOrderIds : remember(memory.recentOrderIds, issued.id),
     delivery: kind === 'update' ? { releaseId, hashes, bank: targetBank } : delivery,
     revertPending: memory.revertPending || kind === 'revert',
   };
@@ -91,6 +91,12 @@ function concernOf({ memory, model, reading, late }: Observed, planned: Plan, me
   if (member?.state === 'stranded' || member?.state === 'quarantined')
     return { attention: member.state, reason: member.reason };
   if (planned.order || memory.trial) return null;
+  if (memory.lingering) {
+    return {
+      attention: 'stranded',
+      reason: `Its next reboot starts bank ${memory.layout?.active}, which is known to be bad.`,
+    };
+  }
   const bank = activeBank(memory);
   const release = releaseOf(model, bank.releaseId);
   if (release?.blocked) {

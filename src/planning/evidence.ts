@@ -1,5 +1,5 @@
 import type { Period } from './odds.ts';
-import { sum, type Values } from './waves.ts';
+import type { Values } from './waves.ts';
 
 /** Devices of the model that are alike in everything that a verdict depends on. */
 export interface Cohort {
@@ -18,6 +18,8 @@ export interface Cohort {
     | 'control';
   /** The wave during which they failed or were last seen; 0 is before the rollout. */
   during: number;
+  /** The wave during which they last came online; 0 is before the rollout. */
+  joined: number;
   count: number;
 }
 
@@ -47,24 +49,35 @@ export interface Evidence {
 
 export type Trouble = 'failed' | 'silent';
 
-export const countOf = (cohorts: readonly { count: number }[]) => sum(cohorts.map((cohort) => cohort.count));
+export const countOf = (cohorts: readonly { count: number }[]) =>
+  cohorts.reduce((total, { count }) => total + count, 0);
 
 /** For each wave's time: who could have had this trouble, and who did. */
 export function periodsOf({ durations, cohorts, controlFaults }: Evidence, trouble: Trouble): Period[] {
-  return durations.map((_, index) => {
-    const now = index + 1;
-    const period = { updated: 0, updatedEvents: 0, controls: 0, controlEvents: 0 };
-    for (const { wave, outcome, during, count } of cohorts) {
+  const periods = durations.map(() => ({ updated: 0, updatedEvents: 0, controls: 0, controlEvents: 0 }));
+  for (const { wave, outcome, during, joined, count } of cohorts) {
+    const endedIn = outcome === 'failed' || outcome === 'silent' ? Math.max(during, wave ?? 0) : periods.length;
+    for (let now = Math.max(Math.min(joined, endedIn), 1); now <= endedIn; now++) {
+      const period = periods[now - 1];
       const isUpdated = wave !== null && wave <= now;
-      const endedIn = outcome === 'failed' || outcome === 'silent' ? Math.max(during, wave ?? 0) : Infinity;
-      if (endedIn < now || (isUpdated && outcome === 'excused')) continue;
       const events = outcome === trouble && endedIn === now ? count : 0;
-      period[isUpdated ? 'updated' : 'controls'] += count;
-      period[isUpdated ? 'updatedEvents' : 'controlEvents'] += events;
+      // Devices that were offline at the time could show no trouble, and must not make their group look healthy.
+      const wasOffline = events === 0 && joined >= now + Number(isUpdated);
+      if (!period || wasOffline || (isUpdated && outcome === 'excused')) continue;
+      if (isUpdated) {
+        period.updated += count;
+        period.updatedEvents += events;
+      } else {
+        period.controls += count;
+        period.controlEvents += events;
+      }
     }
-    if (trouble === 'failed') period.controlEvents = countOf(controlFaults.filter((faults) => faults.during === now));
-    return period;
-  });
+  }
+  for (const { during, count } of trouble === 'failed' ? controlFaults : []) {
+    const period = periods[during - 1];
+    if (period) period.controlEvents += count;
+  }
+  return periods;
 }
 
 /** The evidence for each value of an attribute, by itself. */

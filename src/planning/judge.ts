@@ -1,7 +1,7 @@
 import { counted } from '../formats/text.ts';
 import type { Policy } from '../protocol/policy.ts';
 import type { Verdict } from '../protocol/verdict.ts';
-import { type Cohort, countOf, darkSites, type Evidence, periodsOf, withoutSites } from './evidence.ts';
+import { type Cohort, darkSites, type Evidence, periodsOf, withoutSites } from './evidence.ts';
 import { latestControls, share, type Suspicion, suspicions } from './suspicions.ts';
 import { devicesIn } from './waves.ts';
 
@@ -22,6 +22,7 @@ export interface WaveStatus {
 export const ODDS_TO_FAIL = 400;
 export const ODDS_TO_PAUSE = 40;
 const TOO_SILENT = { devices: 2, share: 0.25 };
+export const STRAGGLER_SHARE = 0.02;
 const ENOUGH_TO_CONDEMN = 3;
 
 type Ruling = Pick<Verdict, 'outcome' | 'sentence'> & Partial<Pick<Verdict, 'confinedTo'>>;
@@ -84,9 +85,10 @@ function condemned({ policy, wave, all, reachable, controls, suspicion }: Case):
   return { ...fail(`${suspicion.finding}. ${oddsInWords(suspicion)}`), confinedTo: suspicion.confinedTo };
 }
 
-function unfinished({ wave, all }: Case): Ruling | null {
+function unfinished({ wave, all, thisWave }: Case): Ruling | null {
   const outstanding = all.busy + wave.waiting;
-  if (outstanding > 0)
+  // A trickle of devices that come online or join late must not keep a large wave open for ever.
+  if (outstanding > (wave.overdue ? STRAGGLER_SHARE * thisWave.proven : 0))
     return { outcome: 'waiting', sentence: `Wave ${wave.number} is waiting for ${counted(outstanding, 'device')}.` };
   const thin = !wave.isLast && all.tried - all.stalled < wave.size / 2;
   if (!thin || wave.overdue || all.failed > 0) return null;
@@ -155,17 +157,13 @@ function passed({ all, controls }: Case): Ruling {
 }
 
 function tally(cohorts: readonly Cohort[]): Tally {
-  const updated = cohorts.filter((cohort) => cohort.wave !== null);
-  const of = (outcome: Cohort['outcome']) => countOf(updated.filter((cohort) => cohort.outcome === outcome));
-  return {
-    tried: countOf(updated),
-    busy: of('busy'),
-    proven: of('proven'),
-    stalled: of('stalled'),
-    failed: of('failed'),
-    excused: of('excused'),
-    silent: of('silent'),
-  };
+  const counts = { tried: 0, busy: 0, proven: 0, stalled: 0, failed: 0, excused: 0, silent: 0 };
+  for (const { wave, outcome, count } of cohorts) {
+    if (wave === null || outcome === 'control') continue;
+    counts.tried += count;
+    counts[outcome] += count;
+  }
+  return counts;
 }
 
 function oddsInWords({ odds }: Suspicion): string {

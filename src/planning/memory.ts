@@ -72,8 +72,11 @@ export interface Memory {
   leftovers: string[];
   revertPending: boolean;
   order: IssuedOrder | null;
-  /** The ids of recent orders, and the last one that the device named. */
-  knownOrderIds: string[];
+  recentOrderIds: string[];
+  /** As the device last named it. */
+  lastOrderId: string | null;
+  /** This was read back from a backup, so the device may have had orders of which nothing is known. */
+  restored: boolean;
   /** The newest result variables, as `name=status`. Null if the device shows none. */
   results: string[] | null;
   floors: number[];
@@ -109,7 +112,9 @@ export function blankMemory(bootId: string, banks: number): Memory {
     leftovers: [],
     revertPending: false,
     order: null,
-    knownOrderIds: [],
+    recentOrderIds: [],
+    lastOrderId: null,
+    restored: false,
     results: null,
     floors: [],
     showsCounter: false,

@@ -3,9 +3,10 @@ import type { MetricRule } from '../protocol/policy.ts';
 import type { Report } from '../protocol/report.ts';
 import { hashesOf, type Model, releaseOf, REVERT_FILE, sameSet } from './catalog.ts';
 import type { Happening } from './happening.ts';
-import { activeBank, type Bank, bankHolding, blankMemory, type Memory, type Trial } from './memory.ts';
+import { afterLostHistory } from './lost-history.ts';
+import { activeBank, type Bank, bankHolding, bankOf, blankMemory, type Memory, type Trial } from './memory.ts';
 import { failingChecks, read, type Reading, resultsOf } from './reading.ts';
-import { changed, type Comparison, explain, onTrial, type Transition } from './transition.ts';
+import { changed, type Comparison, explain, lingeringAfterExpiry, onTrial, type Transition } from './transition.ts';
 
 /** A device as its latest report and its history show it. */
 export interface Observed {
@@ -48,16 +49,19 @@ export function observe(report: Report, known: Memory | null, { model, metricRul
   }
 
   const comparison = earlier.layout && { model, memory: earlier, before: earlier.layout, reading, report, rebooted };
-  const transition = comparison ? (explain(comparison) ?? otherVersions(comparison)) : firstSight(report, reading);
+  const transition = comparison
+    ? (afterLostHistory(comparison) ?? explain(comparison) ?? otherVersions(comparison))
+    : firstSight(report, reading);
   if (transition) apply(memory, transition);
   else if (rebooted || isUnreadable(earlier)) settle(memory, reading);
-  const sameTrial = earlier.layout?.active === reading.layout.active && transition?.happening?.type !== 'changed';
+  const sameTrial = earlier.layout?.active === reading.layout.active && transition?.historyLost !== true;
   memory.layout = reading.layout;
   memory.floors = memory.lingering ? memory.floors : (reading.floors ?? memory.floors);
   memory.results = resultsOf(report);
   memory.showsCounter ||= typeof report.trialCounter === 'number';
   memory.trial = onTrial(reading.layout) ? trialOf(memory, report, { rebooted, sameTrial, transition, now }) : null;
-  noteVersions(memory, reading, model);
+  if (showsActiveBank(memory, report, reading, model, !same(earlier.layout, reading.layout)))
+    noteVersions(memory, reading, model);
   noteStaged(memory, report, reading, model, rebooted || transition !== null);
   nameState(memory, report, model);
   return { model, memory, reading, staged, happening: transition?.happening ?? null, late: false };
@@ -80,9 +84,8 @@ function withBoot(
   rebooted: boolean,
   now: number,
 ): Memory {
-  const memory = { ...earlier, banks: [...earlier.banks], bootId, uptimeSeconds, doubted: null };
-  if (lastOrderId && !earlier.knownOrderIds.includes(lastOrderId))
-    memory.knownOrderIds = remember(earlier.knownOrderIds, lastOrderId);
+  const memory = { ...earlier, banks: [...earlier.banks], bootId, uptimeSeconds, doubted: null, restored: false };
+  memory.lastOrderId = lastOrderId ?? earlier.lastOrderId;
   if (bootId === earlier.bootId) return memory;
   memory.formerBootIds = remember(
     earlier.formerBootIds.filter((id) => id !== bootId),
@@ -108,16 +111,17 @@ function withHealth(memory: Memory, failing: string[], now: number): Memory {
   return { ...memory, failing, healthySince: failing.length > 0 ? null : (memory.healthySince ?? now) };
 }
 
-function firstSight({ bootIndex }: Report, { layout }: Reading): Transition {
-  const mayHaveExpired = !onTrial(layout) && layout.previous !== layout.active && onTrial(layout, layout.previous);
-  const expired = mayHaveExpired && bootIndex === layout.previous;
-  const esrtDoubtful = mayHaveExpired && bootIndex === undefined;
+/** A new device is not rebooted on a mere suspicion. */
+function firstSight(report: Report, { layout }: Reading): Transition {
+  const lingering = lingeringAfterExpiry(report, layout);
+  const expired = lingering?.certain ?? false;
+  const esrtDoubtful = lingering !== null && !expired;
   return {
     state: expired ? 'expired' : onTrial(layout) ? 'in-trial' : 'accepted',
     certain: !esrtDoubtful,
     detail: expired ? `The trial of bank ${layout.previous} ran out. It is still running until the next reboot.` : '',
     happening: null,
-    lingering: expired ? { bank: layout.previous, certain: true } : null,
+    lingering: expired ? lingering : null,
     esrtDoubtful,
   };
 }
@@ -143,11 +147,7 @@ const isUnreadable = ({ state }: Memory) => state === 'metadata-damaged' || stat
 /** A reboot ends the run on rejected firmware, and sound metadata ends its own trouble. */
 function settle(memory: Memory, { layout }: Reading): void {
   if (memory.state === 'expired' || (memory.state === 'fell-back' && !memory.certain)) {
-    Object.assign(memory, {
-      state: 'fell-back',
-      certain: true,
-      detail: `Went back to bank ${layout.active} by itself.`,
-    });
+    Object.assign(memory, { state: 'fell-back', detail: `Went back to bank ${layout.active} by itself.` });
   } else if (isUnreadable(memory)) {
     Object.assign(memory, { state: 'accepted', certain: true, detail: '' });
   }
@@ -176,9 +176,25 @@ function trialOf(memory: Memory, { trialCounter }: Report, { rebooted, sameTrial
   };
 }
 
+/** On the run in which a trial expires, the ESRT describes the bank that was left. */
+function showsActiveBank(
+  memory: Memory,
+  report: Report,
+  { layout, versions }: Reading,
+  model: Model,
+  changedLayout: boolean,
+): boolean {
+  if (memory.lingering || memory.esrtDoubtful) return false;
+  if (!lingeringAfterExpiry(report, layout)) return true;
+  const previous = bankOf(memory, layout.previous);
+  const ofPrevious = previous.versions ?? releaseOf(model, previous.releaseId)?.fwVersions;
+  memory.esrtDoubtful = report.bootIndex !== undefined || (ofPrevious ? same(ofPrevious, versions) : changedLayout);
+  return !memory.esrtDoubtful;
+}
+
 /** Keeps the running bank's versions, and names its release where exactly one has them. */
 function noteVersions(memory: Memory, { layout, versions }: Reading, model: Model): void {
-  if (!versions || memory.lingering || memory.esrtDoubtful) return;
+  if (!versions) return;
   const bank: Bank = { ...activeBank(memory), versions };
   const named = bank.releaseId === null && bank.holds !== 'half-written' && versions.some(Boolean);
   const [match, another] = named

@@ -41,6 +41,8 @@ export const UNORDERED_TRIAL_MS = 3_600_000;
 export function plan(observed: Observed, wanted: Wanted, now: number): Plan {
   const { memory, reading } = observed;
   if (observed.late) return { order: null };
+  if (reading && mayYetExpire(observed, reading.layout))
+    return clear(reading.layout.active, 'now', 'It seems stuck in trial. A reboot makes sure.');
   if (!reading || memory.state === 'stuck') return idle(observed, 'No capsule is safe in this state.');
   if (memory.trial) return planTrial(observed, reading.layout, memory.trial, wanted, now);
   if (memory.lingering && !isKnownBad(observed, reading.layout.active)) {
@@ -50,6 +52,13 @@ export function plan(observed: Observed, wanted: Wanted, now: number): Plan {
     return planInstall(observed, reading, wanted);
   }
   return idle(observed, wanted.kind === 'retreat' ? wanted.reason : 'No update is due.');
+}
+
+/** With no counter to go by, "stuck" rests on a count of boots, which a restored backup may have wrong. */
+function mayYetExpire(observed: Observed, layout: Layout): boolean {
+  const { state, trial } = observed.memory;
+  const inferred = state === 'stuck' && trial !== null && !trial.counterLost;
+  return inferred && trial.runsSeen <= 2 * observed.model.trialLimit && obstacleToReturn(observed, layout) === null;
 }
 
 function planInstall(observed: Observed, reading: Reading, wanted: Extract<Wanted, { kind: 'release' }>): Plan {

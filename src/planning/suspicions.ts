@@ -37,9 +37,7 @@ function againstControls(evidence: Evidence, trouble: Trouble, { spreadBy }: Pol
       : values.map(([value, part]) => ({ attribute, value, part, tests: values.length * spreadBy.length }));
   });
   const confined = parts.flatMap(({ attribute, value, part, tests }) => {
-    const own = part.cohorts.some((cohort) => cohort.outcome === trouble && cohort.wave)
-      ? periodsOf(part, trouble)
-      : [];
+    const own = periodsOf(part, trouble);
     if (eventsIn(own) < 2) return [];
     // Each value is one more chance to be wrong, so they share one budget.
     return [
@@ -82,6 +80,7 @@ function shifted({ metric, direction, tolerance, compared: devices, beyond }: Sh
 
 /** Names the one value that accounts for the trouble, where the others are all but free of it. */
 function located(suspicion: Suspicion, evidence: Evidence, trouble: Trouble, spreadBy: readonly string[]): Suspicion {
+  if (suspicion.odds <= 1) return suspicion;
   const tally = ({ cohorts }: Evidence) => {
     const updated = cohorts.filter((cohort) => cohort.wave !== null && cohort.outcome !== 'busy');
     return { devices: countOf(updated), events: countOf(updated.filter((cohort) => cohort.outcome === trouble)) };
@@ -114,7 +113,7 @@ export const latestControls = (periods: Period[]) =>
 
 export function share(part: number, whole: number): string {
   const percent = part > 0 && part < whole ? ` (${Number(((100 * part) / whole).toPrecision(2))}%)` : '';
-  return `${part.toLocaleString('en')} of ${whole.toLocaleString('en')}${percent}`;
+  return `${part} of ${whole}${percent}`;
 }
 
 const eventsIn = (periods: Period[]) => sum(periods.map((period) => period.updatedEvents));

@@ -26,6 +26,8 @@ export interface Transition {
   banks?: Record<number, Bank>;
   lingering?: Memory['lingering'];
   esrtDoubtful?: boolean;
+  /** Any trial now under way need not be the one that was seen before. */
+  historyLost?: boolean;
   /** The active bank is on a trial that has no counter. */
   counterLost?: boolean;
 }
@@ -62,21 +64,27 @@ export function explain(comparison: Comparison): Transition | null {
 
 export const onTrial = (layout: Layout, bank = layout.active) => layout.banks[bank]?.state === 'trial';
 
+/** With no history to go by: the previous bank is on trial, so this may be the run in which that trial expired. */
+export function lingeringAfterExpiry({ bootIndex }: Report, layout: Layout): Memory['lingering'] {
+  const possible =
+    !onTrial(layout) && onTrial(layout, layout.previous) && (bootIndex ?? layout.previous) === layout.previous;
+  return possible ? { bank: layout.previous, certain: bootIndex !== undefined } : null;
+}
+
 function arrived(comparison: Comparison, delivery: Delivery): Transition | null {
-  const { before, reading, model, memory, report } = comparison;
+  const { before, reading, model } = comparison;
   const { layout, versions } = reading;
   const release = releaseOf(model, delivery.releaseId);
   const predicted = layout.active === delivery.bank && layout.previous === before.active;
   if (!predicted || markedInvalid(comparison, before.active)) return null;
   const confirmed = release?.fwVersions.some(Boolean) === true && same(versions, release.fwVersions);
   const contradicted = release !== undefined && versions !== null && !same(versions, release.fwVersions);
-  const foreignOrder = Boolean(report.lastOrderId) && !memory.knownOrderIds.includes(report.lastOrderId ?? '');
-  const unexpected = release !== undefined && (foreignOrder || release.trial !== onTrial(layout));
+  const unexpected = release !== undefined && release.trial !== onTrial(layout);
   if (contradicted || (unexpected && !confirmed)) {
     if (!onTrial(layout)) return null;
     const shown = contradicted
       ? `shows version ${versions.join('/')}, not ${release.fwVersions.join('/')}`
-      : 'holds another order';
+      : 'the release has no trial flag';
     return { ...changed(comparison), detail: `Bank ${layout.active} is in trial, but ${shown}.` };
   }
   return {
@@ -121,8 +129,11 @@ function leftTrial(comparison: Comparison): Transition {
 }
 
 /** U-Boot resets after any capsule, so a run that follows one is never the expiry run. */
-function revertWasTaken({ memory, report }: Comparison): boolean {
-  return memory.order?.kind === 'revert' && (memory.order.seenStaged || report.lastOrderId === memory.order.id);
+function revertWasTaken(comparison: Comparison): boolean {
+  const { memory, report } = comparison;
+  return (
+    memory.order?.kind === 'revert' && report.lastOrderId === memory.order.id && newResults(comparison)?.length !== 0
+  );
 }
 
 interface Departure {
@@ -171,7 +182,7 @@ function fellBack(comparison: Comparison): Transition {
     detail: `The first stage left accepted bank ${before.active} and runs bank ${layout.active}.`,
     happening: { type: 'fell-back', releaseId: left.releaseId },
     banks: {
-      [before.active]: { ...left, bad: true },
+      [before.active]: { ...left, bad: left.bad || certain },
       [layout.active]: certain && !written ? entered : { ...bankHolding('unknown'), bad: entered.bad && !written },
     },
     counterLost: certain && !written && onTrial(layout),
@@ -203,7 +214,8 @@ function notArrived(comparison: Comparison, delivery: Delivery): Transition {
   if (switched || (mayHaveSwitched && allWritten && (rewritten || Boolean(results?.length)))) {
     const invalid = layout.banks[bank]?.state === 'invalid';
     const transition = leftBy(invalid ? 'first-stage' : runs || reading.marksFallback ? 'expiry' : 'unknown');
-    return { ...transition, certain: transition.certain && switched };
+    // Version 1 metadata looks the same after a batch that wrote every image and then failed.
+    return switched ? transition : { ...transition, certain: false, banks: { [bank]: bankHolding('unknown') } };
   }
   const happening = { type: 'not-applied', releaseId } as const;
   const cause =
@@ -245,7 +257,7 @@ function overwritten(comparison: Comparison): Transition | null {
   };
 }
 
-export function changed({ memory, before, reading: { layout } }: Comparison): Transition {
+export function changed({ memory, before, report, reading: { layout } }: Comparison): Transition {
   const forget = (record: Bank, bank: number): Bank => ({
     ...bankHolding('unknown'),
     bad: record.bad && bank !== layout.active,
@@ -256,6 +268,8 @@ export function changed({ memory, before, reading: { layout } }: Comparison): Tr
     state: onTrial(layout) ? 'in-trial' : 'accepted',
     certain: false,
     detail: `Bank ${layout.active} is active with firmware that no order explains.`,
+    lingering: lingeringAfterExpiry(report, layout),
+    historyLost: true,
     happening: { type: 'changed', releaseId: memory.delivery?.releaseId ?? bankOf(memory, before.active).releaseId },
     banks: Object.fromEntries(
       memory.banks.map((record, bank) => [bank, bank === kept ? record : forget(record, bank)]),

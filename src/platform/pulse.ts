@@ -1,4 +1,6 @@
+import { secondsAfter } from './clock.ts';
 import type { Database, Transaction } from './database/database.ts';
+import type { Settings } from './settings.ts';
 
 /** A longer gap between two beats means that no API process was taking reports. */
 const GAP_MS = 4000;
@@ -23,4 +25,10 @@ export async function wakefulness(db: Transaction, now: Date): Promise<Wakefulne
   const pulse = await db.pulse.findUnique({ where: { id: 1 } });
   const asleep = !pulse || pulse.beatAt.getTime() < now.getTime() - GAP_MS;
   return asleep ? { awakeSince: now, sleptAt: pulse?.beatAt ?? now } : pulse;
+}
+
+/** A device that was last seen after this time is online. */
+export function onlineAfter({ awakeSince, sleptAt }: Wakefulness, { offlineAfterSeconds }: Settings, now: Date): Date {
+  const usual = secondsAfter(now, -offlineAfterSeconds);
+  return awakeSince > usual ? secondsAfter(sleptAt, -offlineAfterSeconds) : usual;
 }

@@ -53,7 +53,8 @@ export async function survey(db: Transaction, rollout: Rollout, moment: Moment):
     rollout.state === 'reverting'
       ? sql`m.state NOT IN ('reverted', 'withdrawn', 'skipped', 'stranded') AND (m.state <> 'quarantined' OR p.last_seen_at >= ${moment.overdueBefore})
             AND NOT (m.overdue AND m.state IN ('reverting', 'rolling-back'))`
-      : sql`m.state IN ('offered', 'installing', 'soaking', 'soaked', 'accepting', 'reverting') AND NOT m.overdue`;
+      : sql`m.state IN ('offered', 'installing', 'soaking', 'soaked', 'accepting', 'reverting') AND NOT m.overdue
+            AND m.admitted_at <= ${(rollout.state === 'running' ? rollout.passedAt : null) ?? moment.now}`;
   const count = (condition: Sql) => sql`count(*) FILTER (WHERE ${condition})::int`;
   const rows = await db.$queryRaw<Omit<SurveyedCell, 'values'>[]>`
     SELECT ${cellOf(policy)} AS cell, ${count(available)} AS available, ${count(retry)} AS retries, ${count(acceptable)} AS acceptable,
@@ -84,7 +85,11 @@ export async function admit(
   const gates = [
     { wanted: cells.map((cell) => cell.acceptable), condition: acceptable, set: sql`state = 'accepting'` },
     { wanted: cells.map((cell) => cell.retries), condition: retry, set: sql`state = 'offered', reason = ''` },
-    { wanted: due, condition: available, set: sql`state = 'offered', wave = ${rollout.wave}` },
+    {
+      wanted: due,
+      condition: available,
+      set: sql`state = 'offered', wave = ${rollout.wave}, admitted_at = ${moment.now}`,
+    },
   ];
   let admitted = 0;
   for (const { wanted, condition, set } of gates) {

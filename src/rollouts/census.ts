@@ -1,5 +1,5 @@
 import type { Cohort, ControlFaults, Evidence } from '../planning/evidence.ts';
-import { sql, type Transaction } from '../platform/database/database.ts';
+import { sql, type Sql, type Transaction } from '../platform/database/database.ts';
 import { cellOf, EXPOSED, inOtherLiveRollout, superseded, valuesOf } from './fragments.ts';
 import type { Moment } from './moment.ts';
 import type { Rollout } from './rollout.ts';
@@ -15,7 +15,7 @@ export async function takeCensus(
 ): Promise<Evidence> {
   const { number, policy, modelId, releaseId, waveOpenedAt } = rollout;
   const [began = now] = waveOpenedAt;
-  const during = (time: ReturnType<typeof sql>) =>
+  const during = (time: Sql) =>
     sql`width_bucket(${time}, ${waveOpenedAt.map((at) => at.toISOString())}::timestamptz[])`;
   const devices = sql`devices d LEFT JOIN members m ON m.device_id = d.id AND m.rollout_number = ${number}`;
   const counts = sql`d.model_id = ${modelId}::uuid AND d.status = 'active' AND NOT ${superseded(number)}
@@ -33,9 +33,9 @@ export async function takeCensus(
            WHEN m.overdue OR m.state IN ('stranded', 'skipped') THEN 'stalled'
            ELSE 'busy' END AS outcome,
       coalesce(${during(sql`CASE WHEN m.failure IS NOT NULL THEN m.failed_at WHEN ${silent} THEN p.last_seen_at END`)}, 0) AS during,
-      count(*)::int
+      coalesce(${during(sql`p.online_since`)}, 0) AS joined, count(*)::int
     FROM ${devices} LEFT JOIN presence p ON p.device_id = d.id
-    WHERE ${counts} AND (${EXPOSED} OR p.device_id IS NOT NULL) GROUP BY 1, 2, 3, 4`;
+    WHERE ${counts} AND (${EXPOSED} OR p.device_id IS NOT NULL) GROUP BY 1, 2, 3, 4, 5`;
   const controlFaults = await db.$queryRaw<Celled<ControlFaults>[]>`
     SELECT ${cellOf(policy)} AS cell, ${during(sql`f.at`)} AS during, count(DISTINCT d.id)::int
     FROM ${devices} JOIN faults f ON f.device_id = d.id AND f.model_id = ${modelId}::uuid AND f.at >= ${began}

@@ -1,6 +1,6 @@
 import { secondsAfter } from '../platform/clock.ts';
 import type { Transaction } from '../platform/database/database.ts';
-import { wakefulness } from '../platform/pulse.ts';
+import { onlineAfter, wakefulness } from '../platform/pulse.ts';
 import type { Settings } from '../platform/settings.ts';
 import type { Policy } from '../protocol/policy.ts';
 
@@ -16,12 +16,11 @@ export interface Moment {
 const NEVER = new Date(0);
 
 export async function momentOf(db: Transaction, policy: Policy, settings: Settings, now: Date): Promise<Moment> {
-  const { awakeSince, sleptAt } = await wakefulness(db, now);
-  const onlineAfter = secondsAfter(now, -settings.offlineAfterSeconds);
+  const awake = await wakefulness(db, now);
   const overdueBefore = secondsAfter(now, -policy.deadlineSeconds);
   return {
     now,
-    onlineAfter: awakeSince > onlineAfter ? secondsAfter(sleptAt, -settings.offlineAfterSeconds) : onlineAfter,
-    overdueBefore: awakeSince > overdueBefore ? NEVER : overdueBefore,
+    onlineAfter: onlineAfter(awake, settings, now),
+    overdueBefore: awake.awakeSince > overdueBefore ? NEVER : overdueBefore,
   };
 }

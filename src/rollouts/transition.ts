@@ -41,10 +41,11 @@ export async function transition(
 
 function consequences(
   rollout: Rollout,
-  { state, wave }: Transition['change'],
+  { state, wave, passedWave }: Transition['change'],
   now: Date,
 ): Prisma.RolloutUpdateManyMutationInput {
   if (wave !== undefined) return { waveOpenedAt: [...rollout.waveOpenedAt, now] };
+  if (passedWave === rollout.waveSizes.length) return { passedAt: now };
   if (state === 'completed') return { watchUntil: secondsAfter(now, rollout.policy.watchSeconds) };
   if (state === 'reverting') return { changedAt: now, watchUntil: null };
   return state === 'running' && rollout.state === 'paused' ? { changedAt: now } : {};

@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { ApiTokensService } from '../access/api-tokens.service.ts';
+import { noteRestore } from '../devices/restore.ts';
 import { FolderStore } from '../platform/blobs/folder-store.ts';
 import { Clock } from '../platform/clock.ts';
 import { ensureDataDir, lockDataDir } from '../platform/data-lock.ts';
@@ -35,6 +36,8 @@ export async function startServer(settings: Settings): Promise<RunningServer> {
     await migrate(databaseUrl);
     const database = new Database(databaseUrl, log);
     teardown.add(() => database.close());
+    if (await noteRestore(database, new Date()))
+      log.warn('The database was restored or has failed over. What each device holds is established anew.');
     const jobs = await Jobs.connect(databaseUrl, env.REDIS_URL, log);
     teardown.add(() => jobs.close());
     const blobs = new FolderStore(join(env.TWINBANK_DATA_DIR, 'blobs'));

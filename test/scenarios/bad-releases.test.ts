@@ -85,3 +85,19 @@ test.concurrent('a reverted release is blocked until someone clears it', async (
   await scene.rollOut('2.0');
   await scene.flashShows({ '2.0': 1 });
 });
+
+test.concurrent('a stuck device gets no capsule, and its page says how to get it out', async () => {
+  const scene = await givenFleet({ devices: 1, running: '1.0' });
+  const [device] = scene.devices;
+  await scene.rollOut('2.0', { soakSeconds: 600 });
+  await scene.reaches({ counts: { soaking: 1 } });
+  device.board.storage.variables.trialCounter = null;
+  device.reboot();
+  await scene.reaches({ counts: { stranded: 1 } });
+  expect(await scene.device(device)).toMatchObject({
+    state: 'stuck',
+    attention: 'stuck',
+    detail: expect.stringContaining('write both metadata copies'),
+  });
+  expect(scene.paths()).toEqual({ update: 1 });
+});

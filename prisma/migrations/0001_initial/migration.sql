@@ -41,6 +41,7 @@ CREATE TABLE "pulse" (
     "id" INTEGER NOT NULL,
     "awake_since" TIMESTAMPTZ(3) NOT NULL,
     "slept_at" TIMESTAMPTZ(3) NOT NULL,
+    "lineage" TEXT NOT NULL DEFAULT '',
     "beat_at" TIMESTAMPTZ(3) NOT NULL,
 
     CONSTRAINT "pulse_pkey" PRIMARY KEY ("id")
@@ -138,6 +139,7 @@ CREATE TABLE "devices" (
 CREATE TABLE "presence" (
     "device_id" UUID NOT NULL,
     "last_seen_at" TIMESTAMPTZ(3) NOT NULL,
+    "online_since" TIMESTAMPTZ(3) NOT NULL,
     "health" JSONB NOT NULL,
 
     CONSTRAINT "presence_pkey" PRIMARY KEY ("device_id")
@@ -195,6 +197,7 @@ CREATE TABLE "rollouts" (
     "started_by" TEXT NOT NULL,
     "start_at" TIMESTAMPTZ(3) NOT NULL,
     "changed_at" TIMESTAMPTZ(3) NOT NULL,
+    "passed_at" TIMESTAMPTZ(3),
     "watch_until" TIMESTAMPTZ(3),
     "due_at" TIMESTAMPTZ(3),
     "revision" INTEGER NOT NULL DEFAULT 0,
@@ -219,6 +222,7 @@ CREATE TABLE "members" (
     "way_back_id" UUID,
     "floor_blocked" BOOLEAN NOT NULL DEFAULT false,
     "since" TIMESTAMPTZ(3) NOT NULL,
+    "admitted_at" TIMESTAMPTZ(3),
     "overdue" BOOLEAN NOT NULL DEFAULT false,
     "failed_at" TIMESTAMPTZ(3),
     "baseline" JSONB,

@@ -1,0 +1,125 @@
+import { expect, test } from '@jest/globals';
+import { eventually } from '../support/processes.ts';
+import { useServer } from '../support/stage.ts';
+
+const { givenFleet } = useServer();
+
+const SITES = ['north', 'south', 'east'];
+const attributesOf = (board) => ({ site: SITES[board % 3], hardwareRevision: board % 10 === 9 ? 'C' : 'A' });
+const updatedDevices = (scene) => scene.devices.filter(({ orders }) => orders.length > 0);
+
+test.concurrent('canaries are online, and cover every site and revision', async () => {
+  const scene = await givenFleet({ devices: 20, attributesOf });
+  for (const device of scene.devices.slice(0, 9)) device.offline = true;
+  await scene.reports(36);
+  await scene.rollOut('1.0', { soakSeconds: 600 });
+  await scene.flashShows({ factory: 15, '1.0 in trial': 5 });
+  const canaries = updatedDevices(scene).map(({ options }) => attributesOf(options.number));
+  expect(new Set(canaries.flatMap(Object.values))).toEqual(new Set([...SITES, 'A', 'C']));
+});
+
+test.concurrent('a canary that does not come gives its place to another, and follows when it is back', async () => {
+  const scene = await givenFleet({ devices: 8, attributesOf: (board) => ({ site: board === 0 ? 'alone' : 'main' }) });
+  scene.devices[0].offline = true;
+  await scene.rollOut('1.0', { deadlineSeconds: 4 });
+  await scene.reaches({ state: 'completed', counts: { accepted: 7, pending: 1 } });
+  scene.devices[0].offline = false;
+  await scene.flashShows({ '1.0': 8 });
+});
+
+test.concurrent('a fault on one hardware revision is named', async () => {
+  const scene = await givenFleet({ devices: 40, running: '1.0', attributesOf });
+  scene.withFault('2.0', 'fails-health', { on: (board) => board % 10 === 9 });
+  await scene.rollOut('2.0', { waves: [30], soakSeconds: 2, judge: 'controls' });
+  await eventually(async () =>
+    expect((await scene.rollout()).verdict.confinedTo).toEqual({ attribute: 'hardwareRevision', value: 'C' }),
+  );
+});
+
+test.concurrent('a site outage pauses a good release, which goes on by itself afterwards', async () => {
+  const scene = await givenFleet({ devices: 18, attributesOf });
+  await scene.rollOut('1.0', { waves: [9], soakSeconds: 4, deadlineSeconds: 4 });
+  await scene.flashShows({ factory: 9, '1.0 in trial': 9 });
+  const north = scene.devices.filter(({ options }) => options.number % 3 === 0);
+  for (const device of north) device.offline = true;
+  const { reason } = await scene.reaches({ state: 'paused', hold: 'inconclusive' });
+  expect(reason).toMatch(/may be an outage. Offline as a whole: site north/);
+  for (const device of north) device.offline = false;
+  await scene.reaches('completed');
+  expect(scene.flash()).toEqual({ '1.0': 18 });
+});
+
+test.concurrent('a check that fails across the fleet is not blamed on the release', async () => {
+  const scene = await givenFleet({ devices: 20, running: '1.0' });
+  await scene.rollOut('2.0', { approveWaves: [2] });
+  await scene.flashShows({ '1.0': 15, '2.0': 5 });
+  for (const device of scene.devices) device.health.checks = { backend: false };
+  const { verdict } = await scene.reaches({ verdict: { updated: { failed: 5 }, controls: { failed: 15 } } });
+  expect([verdict.outcome, (await scene.rollout()).state]).toEqual(['inconclusive', 'awaiting-approval']);
+});
+
+test.concurrent.each([
+  ['passes its limit', { name: 'temperature', max: 60 }, /failed/],
+  ['rises more than the controls do', { name: 'temperature', maxRise: 5 }, /temperature rose by more than 5/],
+])('a metric that %s reverts the release', async (_, rule, sentence) => {
+  const scene = await givenFleet({ devices: 16, running: '1.0' });
+  for (const device of scene.devices) {
+    Object.defineProperty(device.health, 'metrics', {
+      get: () => ({ temperature: device.board.runningFirmware[0].version === 11 ? 70 : 50 }),
+    });
+  }
+  await scene.reports(2);
+  await scene.rollOut('2.0', { metrics: [rule] });
+  expect((await scene.reaches('reverted')).verdict.sentence).toMatch(sentence);
+  await scene.flashShows({ '1.0': 16 });
+});
+
+test.concurrent('a metric that rises on the controls too does not', async () => {
+  const scene = await givenFleet({ devices: 16 });
+  const warmTo = async (temperature) => {
+    for (const device of scene.devices) device.health.metrics = { temperature };
+    await scene.reports(3);
+  };
+  await warmTo(50);
+  await scene.rollOut('1.0', { waves: [12], approveWaves: [1, 2], metrics: [{ name: 'temperature', maxRise: 5 }] });
+  await warmTo(70);
+  await scene.control('approve');
+  await scene.reaches({ state: 'awaiting-approval', wave: 1, verdict: { outcome: 'pass' } });
+});
+
+test.concurrent.each([
+  [600, 'reverted', '1.0'],
+  [0, 'completed', '2.0'],
+])('with a watch of %i s, a fault after completion leaves the rollout %s', async (watchSeconds, state, version) => {
+  const scene = await givenFleet({ devices: 5, running: '1.0' });
+  await scene.rollOut('2.0', { watchSeconds });
+  await scene.reaches('completed');
+  scene.withFault('2.0', 'fails-late');
+  await scene.reports(8);
+  await scene.reaches(state);
+  expect(scene.flash()).toEqual({ [version]: 5 });
+});
+
+test.concurrent(
+  'a healthy device whose trial ran out through power cycles is tried again, and is not counted',
+  async () => {
+    const scene = await givenFleet({ devices: 1, running: '1.0' });
+    await scene.rollOut('2.0', { soakSeconds: 3 });
+    await scene.reaches({ counts: { soaking: 1 } });
+    for (let cycle = 0; cycle < 4; cycle++) scene.devices[0].reboot();
+    expect(scene.flash()).toEqual({ '1.0': 1 });
+    await scene.reaches({ state: 'completed', failures: [] });
+    expect(scene.flash()).toEqual({ '2.0': 1 });
+  },
+);
+
+test.concurrent('devices that are deleted or revoked in mid-wave are not taken for silent', async () => {
+  const scene = await givenFleet({ devices: 12 });
+  await scene.rollOut('1.0', { soakSeconds: 3, deadlineSeconds: 5 });
+  await scene.flashShows({ factory: 7, '1.0 in trial': 5 });
+  for (const [index, device] of updatedDevices(scene).slice(0, 4).entries()) {
+    device.offline = true;
+    await scene.device(device, index % 2 ? 'remove' : 'revoke');
+  }
+  await scene.reaches({ state: 'completed', verdict: { updated: { devices: 8, silent: 0 } } });
+});
