@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Order } from '../protocol/order.ts';
 import type { Report } from '../protocol/report.ts';
 import type { Board } from './board/board.ts';
-import { type Fault, faultOf } from './faults.ts';
+import { type Fault, faultOf, firstStageWith } from './faults.ts';
 import type { Link } from './link.ts';
 
 export interface DeviceOptions {
@@ -36,18 +36,14 @@ export class SimulatedDevice {
   }
 
   reboot(): void {
-    const { flash } = this.board.storage;
-    this.board.boot({
-      firstStage: ({ active, previous }) =>
-        this.faultIn(flash[active] ?? [])?.kind === 'does-not-boot' ? previous : active,
-    });
+    this.board.boot({ firstStage: firstStageWith(this.options.faults, this.board.storage.flash, this.options.number) });
     this.bootId = randomUUID();
     this.bootedAt = performance.now();
   }
 
   /** One report, and whatever its answer asks for. Returns the seconds until the next. */
   async step(): Promise<number> {
-    const fault = this.faultIn(this.board.runningFirmware);
+    const fault = faultOf(this.options.faults, this.board.runningFirmware, this.options.number);
     if (this.offline || !this.board.running || fault?.kind === 'goes-silent') return 1;
     const { pollSeconds, order } = await this.link.checkIn(this.report(fault));
     this.reports++;
@@ -91,9 +87,5 @@ export class SimulatedDevice {
     this.lastOrderId = order.jti;
     this.error = undefined;
     return true;
-  }
-
-  private faultIn(bank: Board['runningFirmware']): Fault | undefined {
-    return faultOf(this.options.faults, bank, this.options.number);
   }
 }

@@ -20,3 +20,9 @@ export const everyShare = (share: number) => (board: number) =>
 export function faultOf(faults: readonly Fault[], bank: readonly Firmware[], board: number): Fault | undefined {
   return faults.find((fault) => bank.some((firmware) => fault.isIn(firmware)) && (fault.showsOn?.(board) ?? true));
 }
+
+/** A first stage that falls back to the previous bank when the active one does not boot. */
+export const firstStageWith =
+  (faults: readonly Fault[], flash: Firmware[][], board: number) =>
+  ({ active, previous }: { active: number; previous: number }) =>
+    faultOf(faults, flash[active] ?? [], board)?.kind === 'does-not-boot' ? previous : active;

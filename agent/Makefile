@@ -1,0 +1,28 @@
+PREFIX ?= /usr
+SBINDIR ?= $(PREFIX)/sbin
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+# systemd, sysv or none
+INIT ?= systemd
+
+ETC = $(DESTDIR)/etc/twinbank
+
+.PHONY: all install install-systemd install-sysv install-none
+
+all:
+	@echo 'There is nothing to build. Run: make install [DESTDIR=...] [INIT=systemd|sysv|none]'
+
+install: install-$(INIT)
+	install -d "$(DESTDIR)$(SBINDIR)" "$(ETC)/checks.d" "$(ETC)/metrics.d"
+	install -m 755 twinbank-agent "$(DESTDIR)$(SBINDIR)/twinbank-agent"
+	test -e "$(ETC)/agent.conf" || install -m 600 agent.conf "$(ETC)/agent.conf"
+
+install-systemd:
+	install -d "$(DESTDIR)$(UNITDIR)"
+	sed 's|@SBINDIR@|$(SBINDIR)|' twinbank-agent.service >"$(DESTDIR)$(UNITDIR)/twinbank-agent.service"
+
+install-sysv:
+	install -d "$(DESTDIR)/etc/init.d"
+	sed 's|@SBINDIR@|$(SBINDIR)|' twinbank-agent.init >"$(DESTDIR)/etc/init.d/twinbank-agent"
+	chmod 755 "$(DESTDIR)/etc/init.d/twinbank-agent"
+
+install-none:

@@ -1,0 +1,131 @@
+import { execFileSync } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect } from '@jest/globals';
+import { api } from '../../src/protocol/api/index.ts';
+import { eventually, launch, ROOT, scratch, twinbank } from './processes.ts';
+import { givenModel, versionOf } from './stage.ts';
+
+export const AGENT = join(ROOT, 'agent/twinbank-agent');
+export const which = (program, PATH = process.env.PATH) =>
+  execFileSync('/bin/sh', ['-c', `which ${program}`], { env: { PATH } })
+    .toString()
+    .trim();
+
+/** A search path with what a small board has, and nothing else. */
+function busyBoxPath() {
+  const folder = scratch();
+  for (const applet of execFileSync('busybox', ['--list']).toString().trim().split('\n')) {
+    if (!['reboot', 'halt', 'poweroff'].includes(applet)) symlinkSync(which('busybox'), join(folder, applet));
+  }
+  for (const program of ['curl', 'jq', 'openssl']) symlinkSync(which(program), join(folder, program));
+  return folder;
+}
+
+const BUSYBOX_PATH = busyBoxPath();
+export const SHELLS = {
+  dash: { shell: which('dash'), PATH: process.env.PATH },
+  BusyBox: { shell: join(BUSYBOX_PATH, 'sh'), PATH: BUSYBOX_PATH },
+};
+
+/** A board in a folder, from `twinbank simulate`, with the real agent on it. */
+export class AgentBoard {
+  env = {};
+
+  static async make(server, shell, ...flags) {
+    const board = Object.assign(
+      new AgentBoard(),
+      { server, ...SHELLS[shell], root: join(scratch(), 'a board') },
+      await givenModel(server),
+    );
+    const made = await server.cli('simulate', '--model', board.model, '--board-dir', board.root, '--json', ...flags);
+    expect(made).toMatchObject({ status: 0 });
+    return Object.assign(board, { serial: JSON.parse(made.stdout).serial });
+  }
+
+  path(name) {
+    return join(this.root, name);
+  }
+
+  read(name) {
+    return readFileSync(this.path(name), 'utf8');
+  }
+
+  hook(name, script) {
+    writeFileSync(this.path(`hooks/${name}`), `#!/bin/sh\n${script}\n`, { mode: 0o755 });
+  }
+
+  deferReboots() {
+    this.hook('reboot', 'exit 75');
+  }
+
+  /** Puts a script in front of a program. "$real" in it is the program itself. */
+  intercept(programs, script) {
+    mkdirSync(this.path('shims'), { recursive: true });
+    for (const program of programs)
+      writeFileSync(this.path(`shims/${program}`), `#!/bin/sh\nreal=${which(program, this.PATH)}\n${script}\n`, {
+        mode: 0o755,
+      });
+  }
+
+  launch(command, { under = [], ...options } = {}) {
+    const [program, ...args] = [...under, this.shell, AGENT, '-c', this.path('agent.conf'), command];
+    // In a process group of its own, so that a test can kill the agent and nothing else.
+    return launch(program, args, {
+      detached: true,
+      env: { PATH: `${this.path('shims')}:${this.PATH}`, ...this.env },
+      ...options,
+    });
+  }
+
+  agent(command, options) {
+    return this.launch(command, options).ended;
+  }
+
+  async once(options) {
+    expect(await this.agent('once', options)).toMatchObject({
+      status: 0,
+      stderr: expect.stringMatching(/^(twinbank-agent: .*\n)*$/),
+    });
+  }
+
+  reboot() {
+    return twinbank(['simulate', '--board-dir', this.root, '--reboot']);
+  }
+
+  async offer(release, policy = {}) {
+    await this.upload(release);
+    const body = { model: this.model, release, policy: { soakSeconds: 0, ...policy } };
+    this.rolloutId = (await this.server.call(api.rollouts.start, { body })).id;
+  }
+
+  control(verb) {
+    return this.server.call(api.rollouts[verb], { params: { id: this.rolloutId } });
+  }
+
+  /** Runs the agent until the rollout has that state. */
+  runUntil(state, options) {
+    return eventually(async () => {
+      await this.once(options);
+      expect(await this.server.call(api.rollouts.get, { params: { id: this.rolloutId } })).toMatchObject({ state });
+    });
+  }
+
+  shown(verb = 'get') {
+    return this.server.call(api.devices[verb], { params: { device: this.serial } });
+  }
+
+  get flash() {
+    const { firmware, accepted } = JSON.parse(this.read('flash.json')).active;
+    return versionOf(firmware) + (accepted ? '' : ' in trial');
+  }
+
+  get staged() {
+    const folder = this.path('esp/EFI/UpdateCapsule');
+    return existsSync(folder)
+      ? readdirSync(folder)
+          .sort()
+          .map((name) => readFileSync(join(folder, name)))
+      : [];
+  }
+}
