@@ -2,7 +2,10 @@ import { createPrivateKey, generateKeyPairSync, type KeyObject, randomBytes, ran
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { SignJWT } from 'jose';
 import { Database, type ServerKey } from '../platform/database/database.ts';
+import { Routines } from '../platform/routines.ts';
 import type { KeySet } from '../protocol/api/device-protocol.ts';
+
+const RELOAD_MS = 2000;
 
 interface OrderKey {
   id: string;
@@ -14,13 +17,21 @@ interface OrderKey {
 @Injectable()
 export class ServerKeysService implements OnModuleInit {
   tokenSecret = Buffer.alloc(0);
+  /** Changes whenever the set of order keys does. */
+  ids = '';
   private orderKeys: OrderKey[] = [];
 
-  constructor(private readonly db: Database) {}
+  constructor(
+    private readonly db: Database,
+    routines: Routines,
+  ) {
+    routines.add('api', "read the server's keys", RELOAD_MS, () => this.reload());
+  }
 
   async onModuleInit(): Promise<void> {
     const token = { id: randomUUID(), purpose: 'token', version: 1, secret: randomBytes(32).toString('base64') };
-    await this.db.serverKey.createMany({ data: [token, newOrderKey(1)], skipDuplicates: true });
+    if ((await this.db.serverKey.count()) === 0)
+      await this.db.serverKey.createMany({ data: [token, newOrderKey(1)], skipDuplicates: true });
     await this.reload();
   }
 
@@ -36,24 +47,34 @@ export class ServerKeysService implements OnModuleInit {
     return { keys };
   }
 
+  /** The version of the newest of these keys, if any of them is known. */
+  newestAmong(ids: string[] | undefined): number | undefined {
+    return ids && this.orderKeys.find(({ id }) => ids.includes(id))?.version;
+  }
+
+  areAll(ids: string[]): boolean {
+    return ids.length === this.orderKeys.length && this.orderKeys.every(({ id }) => ids.includes(id));
+  }
+
   /** Signs with the key that the device is known to hold. */
   async sign(claims: object, keyVersion: number): Promise<string> {
     if (keyVersion > this.newestVersion) await this.reload();
-    const signer = this.orderKeys.find(({ version }) => version === keyVersion) ?? this.orderKeys[0];
+    const signer = this.orderKeys.findLast(({ version }) => version >= keyVersion) ?? this.orderKeys[0];
     if (!signer) throw new Error('The server has no order key.');
     return new SignJWT({ ...claims }).setProtectedHeader({ alg: 'EdDSA', kid: signer.id }).sign(signer.key);
   }
 
-  private async reload(): Promise<void> {
+  async reload(): Promise<void> {
     const keys = await this.db.serverKey.findMany({ orderBy: { version: 'desc' } });
     this.tokenSecret = Buffer.from(keys.find((key) => key.purpose === 'token')?.secret ?? '', 'base64');
     this.orderKeys = keys
       .filter((key) => key.purpose === 'order')
       .map(({ id, version, secret }) => ({ id, version, key: createPrivateKey(secret) }));
+    this.ids = this.orderKeys.map(({ id }) => id).join();
   }
 }
 
-function newOrderKey(version: number): Omit<ServerKey, 'createdAt'> {
+export function newOrderKey(version: number): Omit<ServerKey, 'createdAt'> {
   const secret = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
   return { id: randomUUID(), purpose: 'order', version, secret };
 }

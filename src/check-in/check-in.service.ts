@@ -2,19 +2,21 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { ServerKeysService } from '../access/server-keys.service.ts';
-import { requireAdmitted } from '../devices/identity.service.ts';
-import { decide, type Decision } from '../planning/decide.ts';
+import { requireAdmitted, unknownDevice } from '../devices/identity.service.ts';
+import { decide, type Decision, isAtRest } from '../planning/decide.ts';
 import { Clock } from '../platform/clock.ts';
-import { unavailable } from '../platform/http/problem.ts';
+import { type Problem, unavailable } from '../platform/http/problem.ts';
 import type { DeviceCredential } from '../platform/http/route.ts';
+import { Meters } from '../platform/meters.ts';
 import { Settings } from '../platform/settings.ts';
 import type { deviceProtocol } from '../protocol/api/device-protocol.ts';
 import type { Answer } from '../protocol/api/endpoint.ts';
 import type { Order } from '../protocol/order.ts';
 import type { Report } from '../protocol/report.ts';
 import { changeOf } from './change.ts';
-import { DeviceReader, type DeviceRecord } from './device-reader.ts';
+import { DeviceReader, type DeviceRecord, type Lookup } from './device-reader.ts';
 import { DeviceWriter } from './device-writer.ts';
+import { digestOf } from './digest.ts';
 import { DownloadService } from './download.service.ts';
 import { ModelCache, type ModelContext } from './model-cache.ts';
 import { pollSeconds } from './poll.ts';
@@ -23,6 +25,16 @@ import { PresenceService } from './presence.service.ts';
 type CheckInAnswer = Awaited<Answer<typeof deviceProtocol.checkIn>>;
 
 const RETRY_DELAYS_MS = [0, 5, 20, 50, 150, 500, 1500];
+
+/** Past the limit, only urgent reports are taken; past this many times the limit, none. */
+const SHED_ALL_AT = 4;
+
+/** A trial runs out while the device waits, and a failing check may be the first sign of a bad release. */
+const isUrgent = ({ record }: Lookup, { health }: Report) =>
+  Boolean(record?.memory?.trial ?? record?.memory?.delivery) || Object.values(health.checks).includes(false);
+
+const judgedAt = ({ judged }: ModelContext, now: number) =>
+  judged.filter(({ until }) => now < until).map(({ policy }) => policy);
 
 @Injectable()
 export class CheckInService {
@@ -35,26 +47,74 @@ export class CheckInService {
     private readonly keys: ServerKeysService,
     private readonly settings: Settings,
     private readonly clock: Clock,
+    private readonly meters: Meters,
   ) {}
 
   async checkIn(credential: DeviceCredential, report: Report): Promise<CheckInAnswer> {
-    for (const delay of RETRY_DELAYS_MS) {
-      if (delay > 0) await sleep(delay);
-      const record = requireAdmitted(await this.reader.read(credential.deviceId), credential);
-      const answer = await this.answer(record, await this.models.get(record.modelId, record.modelRevision), report);
-      if (answer) return answer;
+    const began = performance.now();
+    const load = ++this.meters.checkInsUnderWay / this.settings.env.TWINBANK_MAX_CHECK_INS;
+    try {
+      if (load > SHED_ALL_AT) throw this.shed(credential, report);
+      const digest = digestOf(report, `${credential.keyGeneration} ${this.keys.ids}`);
+      for (const delay of RETRY_DELAYS_MS) {
+        if (delay > 0) await sleep(delay);
+        const lookup = await this.reader.read(credential.deviceId, digest);
+        if (!lookup) throw unknownDevice();
+        if (load > 1 && !isUrgent(lookup, report)) throw this.shed(credential, report);
+        const context = await this.models.get(lookup.modelId, lookup.modelRevision);
+        const { record, mark } = lookup;
+        const answer = record
+          ? await this.answer(requireAdmitted(record, credential), context, report, mark)
+          : this.answerAtRest(credential, context, report, mark);
+        if (answer) return answer;
+      }
+      throw unavailable("The device's record is busy. Report again shortly.", 2);
+    } finally {
+      this.meters.checkInsUnderWay--;
+      this.meters.checkInSeconds += (performance.now() - began) / 1000;
     }
-    throw unavailable("The device's record is busy. Report again shortly.", 2);
+  }
+
+  /** The same report, against the same revisions, has been planned before and called for nothing. */
+  private answerAtRest(
+    { deviceId }: DeviceCredential,
+    context: ModelContext,
+    { health }: Report,
+    mark: string,
+  ): CheckInAnswer {
+    const now = this.clock.now().getTime();
+    this.presence.note(deviceId, now, health, mark);
+    this.meters.checkIns.unchanged++;
+    return {
+      pollSeconds: pollSeconds(this.settings.env.TWINBANK_POLL_SECONDS, judgedAt(context, now), false),
+      order: null,
+    };
+  }
+
+  /** The device still counts as seen: the server's overload is not its silence. */
+  private shed({ deviceId }: DeviceCredential, { health }: Report): Problem {
+    this.meters.checkIns.shed++;
+    this.presence.note(deviceId, this.clock.now().getTime(), health);
+    return unavailable(
+      'The server is overloaded. Report again later.',
+      Math.ceil(this.settings.env.TWINBANK_POLL_SECONDS * (0.5 + Math.random())),
+    );
   }
 
   /** Null if someone else changed the record meanwhile. No order leaves before what it rests on is committed. */
-  private async answer(record: DeviceRecord, context: ModelContext, report: Report): Promise<CheckInAnswer | null> {
+  private async answer(
+    record: DeviceRecord,
+    context: ModelContext,
+    report: Report,
+    mark: string,
+  ): Promise<CheckInAnswer | null> {
     const at = this.clock.now();
     const now = at.getTime();
-    const { membership, memory, pinned, orderKeyVersion } = record;
+    const { membership, memory, pinned } = record;
+    const orderKeyVersion = this.keys.newestAmong(report.serverKeyIds) ?? record.orderKeyVersion;
     const rollout = membership ? context.rollouts.get(membership.rolloutNumber) : undefined;
     const assignment = membership && rollout ? { rollout, member: membership.member } : null;
-    const judged = context.judged.filter(({ until }) => now < until).map(({ policy }) => policy);
+    const judged = judgedAt(context, now);
     const onItsWay = assignment !== null && Boolean(memory?.trial ?? memory?.delivery);
     const metricRules = onItsWay ? assignment.rollout.policy.metrics : judged.flatMap((policy) => policy.metrics);
 
@@ -67,25 +127,35 @@ export class CheckInService {
       now,
       newOrderId: randomUUID,
     });
-    if (!decision.observed.late) this.presence.note(record.id, now, report.health);
     const change = changeOf(record, decision, { report, at, rolloutId: rollout?.id, orderKeyVersion });
+    // A replica that has yet to hear of a new key must not make the device forget it.
+    const outdated =
+      report.serverKeyIds !== undefined &&
+      !this.keys.areAll(report.serverKeyIds) &&
+      record.orderKeyVersion <= this.keys.newestVersion;
+    // Metrics are left out of the digest, so with a limit on one, every report is planned.
+    const quiet = !change && !outdated && metricRules.length === 0 && isAtRest(decision);
+    if (!decision.observed.late) this.presence.note(record.id, now, report.health, quiet ? mark : undefined);
     if (change && !(await this.writer.write(change))) return null;
 
+    this.meters.checkIns[change ? 'changed' : 'unchanged']++;
+    if (decision.order) this.meters.orders[decision.order.kind]++;
+
     const paced = onItsWay ? [...judged, assignment.rollout.policy] : judged;
+    const answering = { sub: record.id, nonce: report.nonce, bootId: report.bootId };
     return {
+      serverKeys: outdated ? await this.keys.sign({ ...answering, ...this.keys.keySet }, orderKeyVersion) : undefined,
       pollSeconds: pollSeconds(this.settings.env.TWINBANK_POLL_SECONDS, paced, decision.order?.reboot === 'now'),
       order:
         decision.order &&
-        (await this.keys.sign(await this.claims(record, context, report, decision.order), orderKeyVersion)),
+        (await this.keys.sign({ ...answering, ...(await this.claims(context, decision.order)) }, orderKeyVersion)),
     };
   }
 
   private async claims(
-    { id }: DeviceRecord,
     context: ModelContext,
-    { nonce, bootId }: Report,
     order: NonNullable<Decision['order']>,
-  ): Promise<Order> {
+  ): Promise<Omit<Order, 'sub' | 'nonce' | 'bootId'>> {
     const { kind, targetBank, reboot, reason } = order;
     const files = await Promise.all(
       order.files.map(async (file) => ({
@@ -95,6 +165,6 @@ export class CheckInService {
         url: await this.downloads.urlOf(context, file),
       })),
     );
-    return { jti: order.id, sub: id, nonce, bootId, kind, targetBank, reboot, reason, files };
+    return { jti: order.id, kind, targetBank, reboot, reason, files };
   }
 }

@@ -8,8 +8,6 @@ import type { Attention } from '../protocol/states.ts';
 /** All that a check-in needs of one device. */
 export interface DeviceRecord {
   id: string;
-  modelId: string;
-  modelRevision: number;
   status: string;
   keyGeneration: number;
   orderKeyVersion: number;
@@ -24,29 +22,56 @@ export interface DeviceRecord {
   membership: { rolloutNumber: number; revision: number; member: Member } | null;
 }
 
+export interface Lookup {
+  modelId: string;
+  modelRevision: number;
+  /** The report's digest, with the revisions of all that its answer depends on. */
+  mark: string;
+  /** Null if that mark is known to call for nothing. */
+  record: DeviceRecord | null;
+}
+
 const READ = `
-  SELECT d.id, d.model_id AS "modelId", (SELECT revision FROM models WHERE id = d.model_id) AS "modelRevision", d.status,
-         d.key_generation AS "keyGeneration", d.order_key_version AS "orderKeyVersion", d.pinned, d.attributes, d.memory,
-         d.attention, d.attention_reason AS "attentionReason", d.error, d.revision,
-         (SELECT json_build_object('rolloutNumber', rollout_number, 'revision', m.revision, 'member', json_build_object(
-                   'state', m.state, 'reason', reason, 'attempts', attempts, 'rollbackAttempts', rollback_attempts,
-                   'soaked', soaked, 'failure', failure, 'excused', excused, 'wayBackId', way_back_id,
-                   'floorBlocked', floor_blocked))
-          FROM members m WHERE m.device_id = d.id AND m.wave IS NOT NULL ORDER BY rollout_number DESC LIMIT 1) AS membership
-  FROM devices d WHERE d.id = ANY ($1::uuid[])`;
+  SELECT asked.place::int, d.model_id AS "modelId", models.revision AS "modelRevision", state.mark,
+    CASE WHEN state.mark IS DISTINCT FROM (SELECT quiet FROM presence WHERE device_id = d.id) THEN json_build_object(
+      'id', d.id, 'status', d.status, 'keyGeneration', d.key_generation, 'orderKeyVersion', d.order_key_version,
+      'pinned', d.pinned, 'attributes', d.attributes, 'memory', d.memory, 'attention', d.attention,
+      'attentionReason', d.attention_reason, 'error', d.error, 'revision', d.revision,
+      'membership', CASE WHEN m.revision IS NOT NULL THEN json_build_object(
+        'rolloutNumber', m.rollout_number, 'revision', m.revision, 'member', json_build_object(
+          'state', m.state, 'reason', m.reason, 'attempts', m.attempts, 'rollbackAttempts', m.rollback_attempts,
+          'soaked', m.soaked, 'failure', m.failure, 'excused', m.excused, 'wayBackId', m.way_back_id,
+          'floorBlocked', m.floor_blocked)) END) END AS record
+  FROM unnest(string_to_array($1, ' ')::uuid[], string_to_array($2, ' ')) WITH ORDINALITY AS asked(id, digest, place)
+    JOIN LATERAL (SELECT * FROM devices WHERE id = asked.id OFFSET 0) d ON TRUE
+    JOIN models ON models.id = d.model_id
+    LEFT JOIN LATERAL (
+      SELECT * FROM members WHERE device_id = d.id AND wave IS NOT NULL ORDER BY rollout_number DESC LIMIT 1) m ON TRUE,
+    concat_ws('.', asked.digest, d.status, d.key_generation, d.revision, models.revision, m.rollout_number, m.revision) AS state(mark)`;
+
+interface Question {
+  id: string;
+  digest: string;
+}
 
 /** Reads the devices of all check-ins that arrive together in one query. */
 @Injectable()
 export class DeviceReader {
-  private readonly batcher = new Batcher(2, async (ids: string[]) => {
-    const { rows } = await this.db.hotPool.query<DeviceRecord>({ name: 'read-devices', text: READ, values: [ids] });
-    const records = new Map(rows.map((row) => [row.id, row]));
-    return (id) => records.get(id);
+  private readonly batcher = new Batcher(2, async (questions: Question[]) => {
+    const values = [questions.map(({ id }) => id).join(' '), questions.map(({ digest }) => digest).join(' ')];
+    const { rows } = await this.db.hotPool.query<Lookup & { place: number }>({
+      name: 'read-devices',
+      text: READ,
+      values,
+    });
+    const answers = new Map(rows.map((row) => [questions[row.place - 1], row]));
+    return (question) => answers.get(question);
   });
 
   constructor(private readonly db: Database) {}
 
-  read(id: string): Promise<DeviceRecord | undefined> {
-    return this.batcher.add(id);
+  /** With no digest, the record is always read. */
+  read(id: string, digest = '-'): Promise<Lookup | undefined> {
+    return this.batcher.add({ id, digest });
   }
 }

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { Injectable } from '@nestjs/common';
-import { requireAdmitted } from '../devices/identity.service.ts';
+import { requireAdmitted, unknownDevice } from '../devices/identity.service.ts';
 import type { CapsuleFile } from '../planning/catalog.ts';
 import { BlobStore, type ByteRange } from '../platform/blobs/blob-store.ts';
 import { notFound, unavailable } from '../platform/http/problem.ts';
@@ -35,8 +35,10 @@ export class DownloadService {
 
   /** A device gets the files of its own model, and no others. */
   async find(credential: DeviceCredential, sha256: string): Promise<Download> {
-    const { modelId, modelRevision } = requireAdmitted(await this.reader.read(credential.deviceId), credential);
-    const { tenantId, files } = await this.models.get(modelId, modelRevision);
+    const lookup = await this.reader.read(credential.deviceId);
+    if (!lookup) throw unknownDevice();
+    requireAdmitted(lookup.record, credential);
+    const { tenantId, files } = await this.models.get(lookup.modelId, lookup.modelRevision);
     const file = files.get(sha256);
     if (!file) throw notFound('file', sha256);
     const open = async (range?: ByteRange) => {

@@ -1,9 +1,8 @@
-import { Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
+import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { Clock } from '../platform/clock.ts';
 import { Database } from '../platform/database/database.ts';
-import { Log } from '../platform/log.ts';
 import { beat, onlineAfter, wakefulness } from '../platform/pulse.ts';
-import { Repeater } from '../platform/repeater.ts';
+import { Routines } from '../platform/routines.ts';
 import { Settings } from '../platform/settings.ts';
 import type { Report } from '../protocol/report.ts';
 
@@ -12,43 +11,35 @@ const BEAT_MS = 1000;
 
 /** In the order of the ids, so that two processes cannot deadlock. */
 const FLUSH = `
-  INSERT INTO presence (device_id, last_seen_at, online_since, health)
-  SELECT s.id, to_timestamp(s.at / 1000), to_timestamp(s.at / 1000), s.health
-  FROM json_to_recordset($1::json) AS s(id uuid, at float8, health jsonb)
+  INSERT INTO presence (device_id, last_seen_at, online_since, health, quiet)
+  SELECT s.id, to_timestamp(s.at / 1000), to_timestamp(s.at / 1000), s.health, s.quiet
+  FROM json_to_recordset($1::json) AS s(id uuid, at float8, health jsonb, quiet text)
   WHERE EXISTS (SELECT FROM devices WHERE id = s.id) ORDER BY s.id
-  ON CONFLICT (device_id) DO UPDATE SET last_seen_at = excluded.last_seen_at, health = excluded.health,
+  ON CONFLICT (device_id) DO UPDATE SET last_seen_at = excluded.last_seen_at, health = excluded.health, quiet = excluded.quiet,
     online_since = CASE WHEN presence.last_seen_at > $2 THEN presence.online_since ELSE excluded.online_since END
   WHERE presence.last_seen_at <= excluded.last_seen_at`;
 
 /** Last-seen times and metrics, written in batches. A crash loses a moment of them, and nothing else. */
 @Injectable()
-export class PresenceService implements OnApplicationBootstrap, OnApplicationShutdown {
-  private sightings = new Map<string, { id: string; at: number; health: Report['health'] }>();
-  private repeater?: Repeater;
+export class PresenceService implements OnApplicationShutdown {
+  private sightings = new Map<string, { id: string; at: number; health: Report['health']; quiet?: string }>();
   private beatAt = 0;
 
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
-    private readonly log: Log,
     private readonly settings: Settings,
-  ) {}
-
-  note(id: string, at: number, health: Report['health']): void {
-    this.sightings.set(id, { id, at, health });
+    routines: Routines,
+  ) {
+    routines.add('api', 'record who was seen', FLUSH_MS, () => this.flush());
   }
 
-  onApplicationBootstrap(): void {
-    this.repeater = new Repeater(
-      FLUSH_MS,
-      () => this.flush(),
-      this.log.throttledWarning('Could not record who was seen.'),
-    );
+  note(id: string, at: number, health: Report['health'], quiet?: string): void {
+    this.sightings.set(id, { id, at, health, quiet });
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await this.repeater?.stop();
-    await this.flush().catch(() => undefined);
+    if (this.sightings.size > 0) await this.flush().catch(() => undefined);
   }
 
   private async write(sightings: object[]): Promise<void> {

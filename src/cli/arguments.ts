@@ -46,8 +46,13 @@ export function duration(text: string): number {
 }
 
 /** An ISO time with its zone, or a duration from now. */
-export function moment(text: string): string {
-  if (!text.includes('-')) return new Date(Date.now() + duration(text) * 1000).toISOString();
+export const moment = (text: string) => momentFromNow(text, 1);
+
+/** An ISO time with its zone, or a duration before now. */
+export const pastMoment = (text: string) => momentFromNow(text, -1);
+
+function momentFromNow(text: string, direction: 1 | -1): string {
+  if (!text.includes('-')) return new Date(Date.now() + direction * duration(text) * 1000).toISOString();
   const time = /(z|[+-]\d\d:?\d\d)$/i.test(text) && text.includes(':') ? Date.parse(text) : NaN;
   return Number.isNaN(time)
     ? invalid('a time with its zone, such as 2027-01-31T02:00Z, or a duration from now')

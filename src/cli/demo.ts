@@ -27,7 +27,9 @@ export const demoCommand = () =>
       try {
         const token = newSecret('tb');
         const url = await startThrowawayServer(token, options.port ?? 0, teardown);
+        const link = `Open the console, signed in: ${url}/#/sign-in?token=${token}`;
         tell(`Twinbank is listening on ${url}\n  export TWINBANK_URL=${url} TWINBANK_TOKEN=${token}`);
+        tell(link);
         const story = new DemoStory(new Client(url, token), { tell, stream, signal }, teardown);
         const { flash, good } = await story.run(options.devices);
         print(
@@ -38,7 +40,7 @@ export const demoCommand = () =>
         );
         if (flash[good] !== options.devices) throw new Refusal(`Not every board has ended on ${good}.`);
         if (options.exit) return;
-        tell('The server and the boards stay up. Ctrl-C stops them.');
+        tell(`The server and the boards stay up until Ctrl-C.\n${link}`);
         await stopped(signal);
       } catch (error) {
         if (!signal.aborted) throw error;

@@ -5,12 +5,11 @@ import { jsonOption, pair, positive } from './arguments.ts';
 import { fields, lines, pairs, paragraphs, print, table, tallied, warnings } from './output.ts';
 import { remote } from './remote.ts';
 import { describeTimeline } from './timeline.ts';
+import { verbOf } from './verb.ts';
 
 export function deviceCommand(): Command {
   const devices = new Command('device').description('single devices');
-  devices
-    .command('list')
-    .description('list devices by serial')
+  verbOf(devices)('list', 'list devices by serial')
     .option('--search <text>', 'part of a serial')
     .option('--model <name>')
     .option('--group <name>')
@@ -19,18 +18,14 @@ export function deviceCommand(): Command {
     .addOption(new Option('--status <status>').choices(DEVICE_STATUSES))
     .addOption(new Option('--attention <why>', 'devices that need a person').choices(ATTENTIONS))
     .option('--limit <n>', 'at most this many', positive)
-    .addOption(jsonOption())
     .action(async ({ json, limit, ...query }) => {
       print({ json }, await remote().all(api.list, { query }, limit), describeDevices);
     });
 
   const named = (verb: string, description: string) =>
-    devices
-      .command(verb)
-      .description(description)
+    verbOf(devices)(verb, description)
       .argument('<device>', 'serial or id')
-      .option('--model <name>', 'where two models share the serial')
-      .addOption(jsonOption());
+      .option('--model <name>', 'where two models share the serial');
   const which = (device: string, { model }: { model?: string }) => ({ params: { device }, query: { model } });
 
   for (const [verb, endpoint, description] of [

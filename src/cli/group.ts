@@ -1,15 +1,15 @@
 import { Command } from '@commander-js/extra-typings';
 import { type Filter, groups as api, type GroupView } from '../protocol/api/groups.ts';
-import { condition, jsonOption, repeated } from './arguments.ts';
+import { condition, repeated } from './arguments.ts';
 import { fields, print, table } from './output.ts';
 import { remote } from './remote.ts';
+import { verbOf } from './verb.ts';
 
 const WHERE = 'KEY=A,B or KEY!=A,B on a label or attribute; repeats, and all must hold';
 
 export function groupCommand(): Command {
   const groups = new Command('group').description('devices chosen by hand or by a filter');
-  const named = (verb: string, description: string) =>
-    groups.command(verb).description(description).argument('<name>').addOption(jsonOption());
+  const named = (verb: string, description: string) => verbOf(groups)(verb, description).argument('<name>');
 
   named('create', 'make a group')
     .option('--where <condition>', WHERE, repeated(condition))
@@ -32,18 +32,14 @@ export function groupCommand(): Command {
         describeGroup,
       );
     });
-  groups
-    .command('list')
-    .description('list groups')
-    .addOption(jsonOption())
-    .action(async (options) => {
-      print(options, await remote().all(api.list), (all) =>
-        table(
-          ['name', 'devices', 'chosen'],
-          all.map((one) => [one.name, one.devices, chosenBy(one.filter)]),
-        ),
-      );
-    });
+  verbOf(groups)('list', 'list groups').action(async (options) => {
+    print(options, await remote().all(api.list), (all) =>
+      table(
+        ['name', 'devices', 'chosen'],
+        all.map((one) => [one.name, one.devices, chosenBy(one.filter)]),
+      ),
+    );
+  });
   named('show', 'show a group; "twinbank device list --group" lists its devices').action(async (group, options) => {
     print(options, await remote().call(api.get, { params: { group } }), describeGroup);
   });

@@ -2,6 +2,8 @@ import { Command, CommanderError, type CommandUnknownOpts } from '@commander-js/
 import { VERSION } from '../platform/package-root.ts';
 import { StartupError } from '../platform/startup-error.ts';
 import { ApiError, UnreachableError } from '../protocol/api/client.ts';
+import { serverKeyCommand, tenantCommand, tokenCommand, whoamiCommand } from './access.ts';
+import { backupCommand, restoreCommand } from './backup.ts';
 import { capsuleCommand } from './capsule.ts';
 import { demoCommand } from './demo.ts';
 import { deviceCommand, fleetCommand } from './device.ts';
@@ -13,11 +15,13 @@ import { inspectCommand } from './inspect.ts';
 import { metadataCommand } from './metadata.ts';
 import { modelCommand } from './model.ts';
 import { warn } from './output.ts';
+import { auditCommand, inventoryCommand } from './records.ts';
 import { releaseCommand } from './release.ts';
 import { replayCommand } from './replay.ts';
 import { rolloutCommand } from './rollout.ts';
 import { serveCommand } from './serve.ts';
 import { simulateCommand } from './simulate.ts';
+import { webhookCommand } from './webhook.ts';
 
 const COMMANDS = [
   serveCommand,
@@ -29,6 +33,15 @@ const COMMANDS = [
   groupCommand,
   deviceCommand,
   fleetCommand,
+  inventoryCommand,
+  tokenCommand,
+  whoamiCommand,
+  tenantCommand,
+  serverKeyCommand,
+  webhookCommand,
+  auditCommand,
+  backupCommand,
+  restoreCommand,
   inspectCommand,
   capsuleCommand,
   metadataCommand,

@@ -10,6 +10,7 @@ import { Refusal, UsageError } from './failure.ts';
 import { parseFile, readTrustList } from './files.ts';
 import { fields, lines, paragraphs, print, table, warnings } from './output.ts';
 import { remote } from './remote.ts';
+import { verbOf } from './verb.ts';
 
 export function modelCommand(): Command {
   const model = new Command('model').description('board types, and the certificates that they trust');
@@ -51,20 +52,15 @@ export function modelCommand(): Command {
     .action(async (name, { json, ...body }) => {
       print({ json }, await remote().call(api.update, { params: { model: name }, body }), describeModel);
     });
-  model
-    .command('list')
-    .description('list models')
-    .addOption(jsonOption())
-    .action(async (options) => {
-      print(options, await remote().all(api.list), (all) =>
-        table(
-          ['name', 'banks', 'images', 'u-boot', 'certificates'],
-          all.map((one) => [one.name, one.banks, one.imageTypes.length, one.uboot, one.certificates.length]),
-        ),
-      );
-    });
-  const named = (verb: string, description: string) =>
-    model.command(verb).description(description).argument('<name>').addOption(jsonOption());
+  verbOf(model)('list', 'list models').action(async (options) => {
+    print(options, await remote().all(api.list), (all) =>
+      table(
+        ['name', 'banks', 'images', 'u-boot', 'certificates'],
+        all.map((one) => [one.name, one.banks, one.imageTypes.length, one.uboot, one.certificates.length]),
+      ),
+    );
+  });
+  const named = (verb: string, description: string) => verbOf(model)(verb, description).argument('<name>');
   named('show', 'show a model').action(async (name, options) => {
     print(options, await remote().call(api.get, { params: { model: name } }), describeModel);
   });

@@ -3,21 +3,16 @@ import { basename } from 'node:path';
 import { Command } from '@commander-js/extra-typings';
 import { releases as api, type ReleaseView } from '../protocol/api/releases.ts';
 import { LIMITS } from '../protocol/limits.ts';
-import { jsonOption } from './arguments.ts';
 import { requireFile } from './files.ts';
 import { fields, indented, lines, paragraphs, print, table, warnings } from './output.ts';
 import { describePayload } from './payload-text.ts';
 import { remote } from './remote.ts';
+import { verbOf } from './verb.ts';
 
 export function releaseCommand(): Command {
   const release = new Command('release').description('signed sets of capsules');
   const named = (verb: string, description: string) =>
-    release
-      .command(verb)
-      .description(description)
-      .requiredOption('--model <name>')
-      .requiredOption('--version <v>')
-      .addOption(jsonOption());
+    verbOf(release)(verb, description).requiredOption('--model <name>').requiredOption('--version <v>');
 
   named('upload', 'check and store a release: one capsule for each image, or one that holds several')
     .argument('<file...>')
@@ -30,11 +25,8 @@ export function releaseCommand(): Command {
       }
       print({ json }, await remote().call(api.upload, { params: { model }, query, body }), describeRelease);
     });
-  release
-    .command('list')
-    .description('list releases, newest first')
+  verbOf(release)('list', 'list releases, newest first')
     .option('--model <name>')
-    .addOption(jsonOption())
     .action(async ({ json, ...query }) => {
       print({ json }, await remote().all(api.list, { query }), (all) =>
         table(

@@ -9,6 +9,7 @@ import { policyOf, withPolicyOptions } from './policy-options.ts';
 import { remote } from './remote.ts';
 import { describePaths, describePreflight, describeRollout } from './rollout-text.ts';
 import { describeTimeline } from './timeline.ts';
+import { verbOf } from './verb.ts';
 
 const FALLBACK = 'the release for devices that cannot go back to their own';
 
@@ -35,12 +36,9 @@ export function rolloutCommand(): Command {
       await confirm(`Roll out ${release}?`, options);
       print(options, await remote().call(api.start, { body }), describeRollout);
     });
-  rollouts
-    .command('list')
-    .description('list rollouts, newest first')
+  verbOf(rollouts)('list', 'list rollouts, newest first')
     .option('--model <name>')
     .option('--live', 'only those that have not ended')
-    .addOption(jsonOption())
     .action(async ({ json, ...query }) => {
       print({ json }, await remote().all(api.list, { query }), (all) =>
         table(
@@ -50,8 +48,7 @@ export function rolloutCommand(): Command {
       );
     });
 
-  const named = (verb: string, description: string) =>
-    rollouts.command(verb).description(description).argument('<id>').addOption(jsonOption());
+  const named = (verb: string, description: string) => verbOf(rollouts)(verb, description).argument('<id>');
   named('show', 'show a rollout').action(async (id, options) => {
     print(options, await remote().call(api.get, { params: { id } }), describeRollout);
   });

@@ -1,21 +1,28 @@
-import { Command } from '@commander-js/extra-typings';
+import { Command, Option } from '@commander-js/extra-typings';
 import { Settings } from '../platform/settings.ts';
 import { wholeNumber } from './arguments.ts';
 import { stopped, untilStopped } from './lifetime.ts';
 import { say } from './output.ts';
+
+export const dataDirOption = () =>
+  new Option('--data-dir <dir>', 'folder for the database and the capsules (default: twinbank-data)');
 
 export const serveCommand = () =>
   new Command('serve')
     .description('run the server')
     .option('--port <n>', 'port to listen on; 0 takes a free one (default: 8080)', wholeNumber(0, 65_535))
     .option('--host <h>', 'address to listen on (default: 127.0.0.1)')
-    .option('--data-dir <dir>', 'folder for the database and the capsules (default: twinbank-data)')
-    .action(async ({ port, host, dataDir }) => {
+    .addOption(dataDirOption())
+    .addOption(
+      new Option('--role <role>', 'for running several processes (default: all)').choices(['all', 'api', 'worker']),
+    )
+    .action(async ({ port, host, dataDir, role }) => {
       const signal = untilStopped();
       const settings = settingsWith({
         TWINBANK_PORT: port?.toString(),
         TWINBANK_HOST: host,
         TWINBANK_DATA_DIR: dataDir,
+        TWINBANK_ROLE: role,
       });
       // Loaded late, so that the other commands start quickly.
       const { startServer } = await import('../server/server.ts');

@@ -65,8 +65,11 @@ export class DevicesService {
     return deviceView(await this.named(actor, which), await this.viewContext(actor));
   }
 
-  async events(actor: Actor, which: DeviceName, query: PageQuery): Promise<Page<EventView>> {
-    return this.timeline.page({ deviceId: (await this.named(actor, which)).id }, query);
+  async events(actor: Actor, which: DeviceName, query: PageQuery & { type?: string }): Promise<Page<EventView>> {
+    return this.timeline.page(
+      { deviceId: (await this.named(actor, which)).id, type: { startsWith: query.type } },
+      query,
+    );
   }
 
   async list(actor: Actor, query: DeviceQuery): Promise<Page<DeviceSummary>> {

@@ -9,18 +9,20 @@ import type { DeviceCredential } from '../platform/http/route.ts';
 import type { deviceProtocol } from '../protocol/api/device-protocol.ts';
 import type { Answer } from '../protocol/api/endpoint.ts';
 import { id } from '../protocol/fields.ts';
-import { isSignedBy } from './device-key.ts';
+import { isSignedBy, keyFingerprint, requireDeviceKey } from './device-key.ts';
 
-const claimsSchema = z.object({ sub: id, nonce: z.string() });
+const claimsSchema = z.object({ sub: id, nonce: z.string(), publicKey: z.string().optional() });
 
 type Standing = Pick<Device, 'status' | 'keyGeneration'>;
+
+export const unknownDevice = () => unauthorized('The device is not known here. Enroll again.', 'unknown-device');
 
 /** Refuses a device that is gone, shut out or not yet let in, and a token from before its key changed. */
 export function requireAdmitted<Row extends Standing>(
   device: Row | null | undefined,
   credential?: DeviceCredential,
 ): Row {
-  if (!device) throw unauthorized('The device is not known here. Enroll again.', 'unknown-device');
+  if (!device) throw unknownDevice();
   if (device.status === 'revoked') throw forbidden('revoked', 'The device has been revoked.');
   if (device.status === 'pending')
     throw forbidden('awaiting-approval', 'The device awaits approval: twinbank device approve.');
@@ -48,12 +50,31 @@ export class IdentityService {
     return { accessToken: this.tokens.issueToken({ deviceId, keyGeneration }), expiresIn: TOKEN_SECONDS };
   }
 
-  private async prove(assertion: string): Promise<Device> {
+  /** An access token is not enough: whoever stole one could otherwise take the device over for good. */
+  async rotateKey(assertion: string, proof: string): Answer<typeof deviceProtocol.rotateKey> {
+    const { id: deviceId, tenantId, keyGeneration } = await this.prove(assertion);
+    const publicKey = requireDeviceKey(claimsOf(assertion).publicKey ?? '');
+    if ((await this.prove(proof, publicKey)).id !== deviceId) throw unauthorized('The proof is for another device.');
+    await this.db.$transaction(async (tx) => {
+      const { count } = await tx.device.updateMany({
+        where: { id: deviceId, keyGeneration },
+        data: { publicKey, keyGeneration: { increment: 1 } },
+      });
+      if (count === 0) throw unauthorized("The device's key has changed meanwhile.");
+      const message = `It has changed its key to ${keyFingerprint(publicKey)}.`;
+      await tx.event.create({
+        data: { tenantId, deviceId, type: 'device.key-rotated', message, at: this.clock.now() },
+      });
+    });
+    return { deviceId };
+  }
+
+  private async prove(assertion: string, newKey?: string): Promise<Device> {
     const { sub, nonce } = claimsOf(assertion);
     if (!this.tokens.isNonceOf(sub, nonce))
       throw unauthorized("The nonce is not this device's, or has expired. Ask for a new one.");
     const device = await this.db.device.findUnique({ where: { id: sub } });
-    if (device && !(device.publicKey && (await isSignedBy(device.publicKey, assertion)))) {
+    if (device && !(device.publicKey && (await isSignedBy(newKey ?? device.publicKey, assertion)))) {
       throw unauthorized("The assertion is not signed by this device's key.");
     }
     const admitted = requireAdmitted(device);

@@ -1,6 +1,6 @@
 import type { MetricRule } from '../protocol/policy.ts';
 import type { Report } from '../protocol/report.ts';
-import type { Attention } from '../protocol/states.ts';
+import type { Attention, MemberState } from '../protocol/states.ts';
 import { backward, cancelled } from './backward.ts';
 import { hashesOf, type Model, releaseOf, sameSet } from './catalog.ts';
 import { forward } from './forward.ts';
@@ -112,4 +112,19 @@ function concernOf({ memory, model, reading, late }: Observed, planned: Plan, me
     };
   }
   return null;
+}
+
+const RESTING: readonly MemberState[] = [
+  'pending',
+  'accepted',
+  'reverted',
+  'withdrawn',
+  'skipped',
+  'quarantined',
+  'stranded',
+];
+
+/** True where the same report would get the same empty answer at any later time, so long as no record changes. */
+export function isAtRest({ observed, memory, order, member }: Decision): boolean {
+  return !observed.late && !order && !memory.trial && (member === null || RESTING.includes(member.state));
 }

@@ -1,30 +1,35 @@
 import { createPostgresBackend, type Job, Queue, Worker } from 'bullmq';
 import { Redis } from 'ioredis';
 import type { Log } from './log.ts';
-import { messageOf, StartupError } from './startup-error.ts';
+import { isConnectionLost, messageOf, StartupError } from './startup-error.ts';
 
 /** Every job, by name. Each is idempotent, and a sweep makes it again from the database if the queue loses it. */
 export interface JobPayloads {
   'advance-rollout': { rolloutId: string };
+  'deliver-webhook': { deliveryId: number; attempts: number };
 }
 
 type JobName = keyof JobPayloads;
 
+/** Each kind has a queue of its own, so that a slow receiver of webhooks cannot hold up a revert. */
+const CONCURRENCY: Record<JobName, number> = { 'advance-rollout': 6, 'deliver-webhook': 16 };
+const JOB_OPTIONS = { removeOnComplete: true, removeOnFail: true };
+
+type AnyQueue = Pick<Queue, 'add' | 'close' | 'waitUntilReady'>;
+
 interface Backend {
-  queue: Pick<Queue, 'add' | 'close' | 'waitUntilReady'>;
-  worker(process: (job: Job) => Promise<void>): Pick<Worker, 'close'>;
+  queue(name: string): AnyQueue;
+  worker(name: string, concurrency: number, process: (job: Job) => Promise<void>): Pick<Worker, 'close'>;
   isUp(): boolean;
   disconnect(): void;
 }
 
-const QUEUE = 'twinbank';
-const JOB_OPTIONS = { removeOnComplete: true, removeOnFail: true };
-const WORKER_OPTIONS = { concurrency: 6 };
-
 /** BullMQ, on Redis where there is one and on PostgreSQL otherwise. */
 export class Jobs {
-  private readonly handlers = new Map<string, (payload: never) => Promise<void>>();
-  private worker?: Pick<Worker, 'close'>;
+  failures = 0;
+  private readonly handlers = new Map<JobName, (payload: never) => Promise<void>>();
+  private readonly queues = new Map<string, AnyQueue>();
+  private workers: Pick<Worker, 'close'>[] = [];
 
   private constructor(
     private readonly backend: Backend,
@@ -33,9 +38,16 @@ export class Jobs {
 
   static async connect(databaseUrl: string, redisUrl: string | undefined, log: Log): Promise<Jobs> {
     const onError = log.throttledWarning('The job queue is failing.');
-    const backend = redisUrl ? await redisBackend(redisUrl, onError) : postgresBackend(databaseUrl, onError);
-    await backend.queue.waitUntilReady();
-    return new Jobs(backend, log);
+    const jobs = new Jobs(
+      redisUrl ? await redisBackend(redisUrl, onError) : postgresBackend(databaseUrl, onError),
+      log,
+    );
+    for (const name of Object.keys(CONCURRENCY)) {
+      const queue = jobs.backend.queue(name);
+      jobs.queues.set(name, queue);
+      await queue.waitUntilReady();
+    }
+    return jobs;
   }
 
   get isUp(): boolean {
@@ -47,34 +59,36 @@ export class Jobs {
   }
 
   async add<Name extends JobName>(name: Name, payload: JobPayloads[Name]): Promise<void> {
-    await this.backend.queue.add(name, payload, JOB_OPTIONS);
+    await this.queues.get(name)?.add(name, payload, JOB_OPTIONS);
   }
 
   work(): void {
-    this.worker = this.backend.worker(async ({ name, data }) => {
-      await this.handlers
-        .get(name)?.(data as never)
-        .catch((error: unknown) => {
-          this.log.error(`Job ${name} failed. It will be made again.`, error);
-        });
-    });
+    this.workers = [...this.handlers].map(([name, handler]) =>
+      this.backend.worker(name, CONCURRENCY[name], ({ data }) =>
+        handler(data as never).catch((error: unknown) => {
+          this.failures++;
+          this.log[isConnectionLost(error) ? 'warn' : 'error'](`Job ${name} failed. It will be made again.`, error);
+        }),
+      ),
+    );
   }
 
   async close(): Promise<void> {
     // Waiting for running jobs needs the queue, so with the queue away they are abandoned.
-    if (!this.isUp) this.backend.disconnect();
-    await this.worker?.close(!this.isUp);
-    await this.backend.queue.close();
+    const abandon = !this.isUp;
+    if (abandon) this.backend.disconnect();
+    await Promise.all(this.workers.map((worker) => worker.close(abandon)));
+    await Promise.all([...this.queues.values()].map((queue) => queue.close()));
     this.backend.disconnect();
   }
 }
 
 function postgresBackend(connectionString: string, onError: (error: unknown) => void): Backend {
-  const connection = { connectionString, migrate: true, max: 3 };
+  const connection = { connectionString, migrate: true, max: 2 };
   return {
-    queue: new Queue(QUEUE, { connection }, createPostgresBackend).on('error', onError),
-    worker: (process) =>
-      new Worker(QUEUE, process, { ...WORKER_OPTIONS, connection }, createPostgresBackend).on('error', onError),
+    queue: (name) => new Queue(name, { connection }, createPostgresBackend).on('error', onError),
+    worker: (name, concurrency, process) =>
+      new Worker(name, process, { concurrency, connection }, createPostgresBackend).on('error', onError),
     isUp: () => true,
     disconnect: () => undefined,
   };
@@ -82,7 +96,7 @@ function postgresBackend(connectionString: string, onError: (error: unknown) => 
 
 async function redisBackend(url: string, onError: (error: unknown) => void): Promise<Backend> {
   // Adding a job must fail at once while Redis is away; a worker must wait for it to come back.
-  const producer = new Redis(url, { lazyConnect: true, enableOfflineQueue: false });
+  const producer = new Redis(url, { lazyConnect: true, enableOfflineQueue: false, commandTimeout: 3000 });
   const consumer = new Redis(url, { lazyConnect: true, maxRetriesPerRequest: null }).on('error', onError);
   const disconnect = () => {
     producer.disconnect();
@@ -96,9 +110,11 @@ async function redisBackend(url: string, onError: (error: unknown) => void): Pro
       `Cannot connect to Redis at ${new URL(url).host}: ${messageOf(cause ?? error)}. Check REDIS_URL.`,
     );
   });
+  const prefix = 'twinbank';
   return {
-    queue: new Queue(QUEUE, { connection: producer }).on('error', onError),
-    worker: (process) => new Worker(QUEUE, process, { ...WORKER_OPTIONS, connection: consumer }).on('error', onError),
+    queue: (name) => new Queue(name, { prefix, connection: producer }).on('error', onError),
+    worker: (name, concurrency, process) =>
+      new Worker(name, process, { prefix, concurrency, connection: consumer }).on('error', onError),
     isUp: () => producer.status === 'ready',
     disconnect,
   };

@@ -4,6 +4,8 @@ import { Clock } from './clock.ts';
 import { Database } from './database/database.ts';
 import { Jobs } from './jobs.ts';
 import { Log } from './log.ts';
+import { Meters } from './meters.ts';
+import { Routines } from './routines.ts';
 import { Settings } from './settings.ts';
 
 /** What every feature stands on. It is opened before Nest starts and closed after it has stopped. */
@@ -27,6 +29,8 @@ export class PlatformModule {
       { provide: Database, useValue: platform.database },
       { provide: Jobs, useValue: platform.jobs },
       { provide: BlobStore, useValue: platform.blobs },
+      Routines,
+      Meters,
     ];
     return { module: PlatformModule, providers, exports: providers };
   }

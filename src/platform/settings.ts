@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
+import { type Role, ROLES } from '../protocol/api/endpoint.ts';
 import { StartupError } from './startup-error.ts';
 
 const whole = (min: number, max: number) => {
@@ -13,7 +14,31 @@ const choice = <const Values extends readonly [string, ...string[]]>(values: Val
     .toLowerCase()
     .pipe(z.enum(values, { error: `must be one of ${values.join(', ')}` }));
 
+const list = z.string().transform((text) =>
+  text
+    .split(',')
+    .map((item) => item.trim())
+    .filter(Boolean),
+);
+
+const RULE = new RegExp(`^(?<group>.+)=(?:(?<tenant>[^=]+):)?(?<role>${ROLES.join('|')})$`);
+const roleRule = z
+  .string()
+  .regex(RULE, `must list GROUP=ROLE or GROUP=TENANT:ROLE, with a role among ${ROLES.join(', ')}`)
+  .transform((text) => RULE.exec(text)?.groups as { group: string; tenant?: string; role: Role });
+
+const NEEDED_WITH = {
+  TWINBANK_OIDC_ISSUER: ['TWINBANK_OIDC_CLIENT_ID', 'TWINBANK_OIDC_ROLES', 'TWINBANK_PUBLIC_URL'],
+  TWINBANK_TLS_CERT: ['TWINBANK_TLS_KEY'],
+  TWINBANK_TLS_KEY: ['TWINBANK_TLS_CERT'],
+  TWINBANK_S3_ENDPOINT: ['TWINBANK_S3_URL'],
+};
+
+export type Duty = 'api' | 'worker';
+
 const schema = z.object({
+  TWINBANK_ROLE: choice(['all', 'api', 'worker']).default('all'),
+  TWINBANK_PUBLIC_URL: url(/^https?$/, 'https://example.com/twinbank').optional(),
   TWINBANK_HOST: z.string().default('127.0.0.1'),
   TWINBANK_PORT: whole(0, 65_535).default(8080),
   TWINBANK_DATA_DIR: z
@@ -26,7 +51,28 @@ const schema = z.object({
     .optional(),
   DATABASE_URL: url(/^postgres(ql)?$/, 'postgresql://user:password@host/twinbank').optional(),
   REDIS_URL: url(/^rediss?$/, 'redis://host:6379').optional(),
+  TWINBANK_TLS_CERT: z.string().optional(),
+  TWINBANK_TLS_KEY: z.string().optional(),
   TWINBANK_POLL_SECONDS: whole(1, 86_400).default(60),
+  TWINBANK_MAX_CHECK_INS: whole(1, 1_000_000).default(2000),
+  TWINBANK_RETENTION_DAYS: whole(1, 36_500).default(90),
+  TWINBANK_S3_URL: url(/^s3$/, 's3://bucket/prefix').optional(),
+  TWINBANK_S3_ENDPOINT: url(/^https?$/, 'https://s3.example.com').optional(),
+  TWINBANK_S3_DOWNLOADS: choice(['presigned', 'proxied']).default('presigned'),
+  TWINBANK_WEBHOOK_ALLOW: list
+    .pipe(z.array(z.union([z.cidrv4(), z.cidrv6()], 'must list ranges such as 10.1.0.0/16')))
+    .default([]),
+  TWINBANK_OIDC_ISSUER: url(/^https?$/, 'https://id.example.com')
+    .refine(
+      (issuer) => /^https:|^http:\/\/(127\.0\.0\.1|localhost|\[::1\])([:/]|$)/.test(issuer),
+      'must use https, except on loopback',
+    )
+    .optional(),
+  TWINBANK_OIDC_CLIENT_ID: z.string().optional(),
+  TWINBANK_OIDC_CLIENT_SECRET: z.string().optional(),
+  TWINBANK_OIDC_SCOPES: z.string().default('openid email groups'),
+  TWINBANK_OIDC_GROUPS_CLAIM: z.string().default('groups'),
+  TWINBANK_OIDC_ROLES: list.pipe(z.array(roleRule)).default([]),
   TWINBANK_LOG_LEVEL: choice(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
 });
 
@@ -46,6 +92,22 @@ export class Settings {
     const [issue] = parsed.error?.issues ?? [];
     if (!parsed.success) throw new StartupError(`${String(issue?.path[0])} ${issue?.message}.`);
     this.env = parsed.data;
+    const isSet = (name: string) => given.some(([set]) => set === name);
+    for (const [name, others] of Object.entries(NEEDED_WITH)) {
+      const missing = isSet(name) && others.find((other) => !isSet(other));
+      if (missing) throw new StartupError(`${name} needs ${missing} too.`);
+    }
+    if (this.env.TWINBANK_ROLE !== 'all' && !this.env.DATABASE_URL)
+      throw new StartupError('TWINBANK_ROLE needs DATABASE_URL too.');
+  }
+
+  hasDuty(duty: Duty): boolean {
+    return this.env.TWINBANK_ROLE === duty || this.env.TWINBANK_ROLE === 'all';
+  }
+
+  /** Where browsers reach the server. It is never guessed from a request's headers. */
+  get publicUrl(): URL | undefined {
+    return this.env.TWINBANK_PUBLIC_URL === undefined ? undefined : new URL(this.env.TWINBANK_PUBLIC_URL);
   }
 
   /** A device that misses this much time's polls counts as offline. */

@@ -45,3 +45,7 @@ export const optional = <Value extends z.ZodType>(value: Value) =>
     .nullable()
     .transform((given) => given ?? undefined)
     .optional();
+
+/** A count for each of these names. An object, as generated clients lose the keys of a record. */
+export const countsBy = <const Name extends string>(names: readonly Name[]) =>
+  z.object(Object.fromEntries(names.map((key) => [key, count])) as Record<Name, typeof count>);

@@ -20,4 +20,9 @@ export const LIMITS = {
   devicesPerRequest: 10_000,
   pageSize: 1000,
   nesting: 32,
+  inventoryBytes: 32 * MIB,
+  inventoryRows: 100_000,
+  deviceRequestsPerSecond: 50,
+  operatorRequestsPerSecond: 200,
+  failedSignInsPerSecond: 20,
 } as const;

@@ -34,6 +34,7 @@ export const reportSchema = z.object({
   capsuleResults: optional(z.array(z.object({ name: token, status: count })).max(65_536)).describe(
     'CapsuleXXXX variables; the status has no error bit.',
   ),
+  serverKeyIds: optional(z.array(token).max(64)).describe('The order keys that the device has pinned.'),
   attributes: optional(attributes),
   error: optional(freeText(LIMITS.errorCharacters)).describe('What the agent could not do.'),
   log: optional(freeText(LIMITS.logCharacters)).describe('Cut to its end, never refused.'),

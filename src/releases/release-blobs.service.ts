@@ -1,7 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { BlobStore } from '../platform/blobs/blob-store.ts';
 import { Database, lock, type Transaction } from '../platform/database/database.ts';
+import { unavailable } from '../platform/http/problem.ts';
 import { Log } from '../platform/log.ts';
+import { errorCode } from '../platform/startup-error.ts';
 import type { ReceivedFile } from './receive.ts';
 
 const blobLock = (tenantId: string) => `blobs ${tenantId}`;
@@ -18,7 +20,14 @@ export class ReleaseBlobsService {
   /** Call it in the transaction that writes the release: the row then never exists without its blobs. */
   async keep(tx: Transaction, tenantId: string, files: ReceivedFile[]): Promise<void> {
     await lock(tx, blobLock(tenantId));
-    for (const { sha256, path } of files) await this.store.put({ tenantId, sha256 }, path);
+    try {
+      for (const { sha256, path } of files) await this.store.put({ tenantId, sha256 }, path);
+    } catch (error) {
+      this.log.warn('Could not write to the blob store.', error);
+      throw errorCode(error) === 'ENOSPC'
+        ? error
+        : unavailable('The blob store is away or full. Nothing was stored; try again later.', 30);
+    }
   }
 
   async discardUnused(tenantId: string, files: { sha256: string }[]): Promise<void> {

@@ -9,6 +9,6 @@ import { UploadService } from './upload.service.ts';
   imports: [ModelsModule],
   controllers: [ReleasesController],
   providers: [ReleasesService, ReleaseBlobsService, UploadService],
-  exports: [ReleasesService],
+  exports: [ReleasesService, ReleaseBlobsService],
 })
 export class ReleasesModule {}

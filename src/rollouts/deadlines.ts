@@ -60,7 +60,7 @@ export async function strandSilent(db: Transaction, rollout: Rollout, { now, ove
     reason,
   );
   if (ids.length === 0) return;
-  await db.$executeRaw`UPDATE devices SET attention = 'stranded', attention_reason = ${reason} WHERE id = ANY (${ids}::uuid[])`;
+  await db.$executeRaw`UPDATE devices SET attention = 'stranded', attention_reason = ${reason}, revision = revision + 1 WHERE id = ANY (${ids}::uuid[])`;
 }
 
 async function change(

@@ -1,9 +1,8 @@
-import { Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { Clock, secondsAfter } from '../platform/clock.ts';
 import { Database } from '../platform/database/database.ts';
 import { Jobs } from '../platform/jobs.ts';
-import { Log } from '../platform/log.ts';
-import { Repeater } from '../platform/repeater.ts';
+import { Routines } from '../platform/routines.ts';
 import { DriverService } from './driver.service.ts';
 
 const SWEEP_MS = 200;
@@ -13,29 +12,18 @@ const LEASE_SECONDS = 5;
 
 /** Makes a job for each rollout that is due. The schedule is in PostgreSQL, so losing the queue loses nothing. */
 @Injectable()
-export class SweepService implements OnApplicationBootstrap, OnApplicationShutdown {
-  private repeater?: Repeater;
+export class SweepService {
   private readonly underWay = new Set<string>();
 
   constructor(
     private readonly db: Database,
     private readonly jobs: Jobs,
     private readonly clock: Clock,
-    private readonly log: Log,
     private readonly driver: DriverService,
-  ) {}
-
-  onApplicationBootstrap(): void {
-    this.jobs.handle('advance-rollout', ({ rolloutId }) => this.advance(rolloutId));
-    this.repeater = new Repeater(
-      SWEEP_MS,
-      () => this.sweep(),
-      this.log.throttledWarning('Could not look for rollouts that are due.'),
-    );
-  }
-
-  async onApplicationShutdown(): Promise<void> {
-    await this.repeater?.stop();
+    routines: Routines,
+  ) {
+    jobs.handle('advance-rollout', ({ rolloutId }) => this.advance(rolloutId));
+    routines.add('worker', 'look for rollouts that are due', SWEEP_MS, () => this.sweep());
   }
 
   private async sweep(): Promise<void> {

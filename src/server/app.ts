@@ -7,20 +7,36 @@ import { AccessModule } from '../access/access.module.ts';
 import { Gate } from '../access/gate.ts';
 import { CheckInModule } from '../check-in/check-in.module.ts';
 import { DevicesModule } from '../devices/devices.module.ts';
+import { InventoryModule } from '../inventory/inventory.module.ts';
+import { OperationsModule } from '../operations/operations.module.ts';
 import { parseJsonBodies } from '../platform/http/json-body.ts';
 import { Problem } from '../platform/http/problem.ts';
 import { ProblemFilter, sendProblem } from '../platform/http/problem.filter.ts';
+import { Meters } from '../platform/meters.ts';
 import { type Platform, PlatformModule } from '../platform/platform.module.ts';
+import type { TlsFiles } from '../platform/tls.ts';
 import { LIMITS } from '../protocol/limits.ts';
 import { RolloutsModule } from '../rollouts/rollouts.module.ts';
+import { WebhooksModule } from '../webhooks/webhooks.module.ts';
 import { serveApiDocs } from './api-docs.ts';
-import { SystemController } from './system.controller.ts';
+import { serveConsole } from './console.ts';
 
-@Module({ imports: [AccessModule, DevicesModule, CheckInModule, RolloutsModule], controllers: [SystemController] })
+@Module({
+  imports: [
+    AccessModule,
+    DevicesModule,
+    CheckInModule,
+    RolloutsModule,
+    InventoryModule,
+    WebhooksModule,
+    OperationsModule,
+  ],
+})
 class AppModule {}
 
-export async function createApp(platform: Platform): Promise<NestFastifyApplication> {
+export async function createApp(platform: Platform, tls: TlsFiles | null): Promise<NestFastifyApplication> {
   const adapter = new FastifyAdapter({
+    ...(tls && { https: tls }),
     bodyLimit: LIMITS.bodyBytes,
     routerOptions: { maxParamLength: 2048 },
     frameworkErrors: (error: Error, _: unknown, reply: unknown) => {
@@ -33,17 +49,28 @@ export async function createApp(platform: Platform): Promise<NestFastifyApplicat
     abortOnError: false,
     bodyParser: false,
   });
-  app.useGlobalFilters(new ProblemFilter(platform.log));
 
   const fastify = adapter.getInstance<FastifyInstance>();
-  const gate = app.get(Gate);
+  const [gate, { problems }] = [app.get(Gate), app.get(Meters)];
+  app.useGlobalFilters(
+    new ProblemFilter(platform.log, (found, request) => {
+      const problem = gate.review(found, request);
+      problems[problem.status] = (problems[problem.status] ?? 0) + 1;
+      return problem;
+    }),
+  );
   fastify.decorateRequest('actor', null).decorateRequest('device', null);
   fastify.addHook('onRoute', (route) => {
     route.bodyLimit = route.config?.endpoint?.bodyLimit;
   });
-  fastify.addHook('onRequest', (request) => gate.admit(request));
+  fastify.addHook('onRequest', (request, _, done) => {
+    const admitting = gate.admit(request);
+    if (admitting) admitting.then(() => done(), done);
+    else done();
+  });
   parseJsonBodies(fastify);
   await fastify.register(multipart);
   await serveApiDocs(fastify);
+  await serveConsole(fastify);
   return app.init();
 }

@@ -1,21 +1,19 @@
 import 'reflect-metadata';
-import { access, constants } from 'node:fs/promises';
 import type { AddressInfo } from 'node:net';
-import { join } from 'node:path';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { ApiTokensService } from '../access/api-tokens.service.ts';
 import { noteRestore } from '../devices/restore.ts';
-import { FolderStore } from '../platform/blobs/folder-store.ts';
+import { openBlobStore } from '../platform/blobs/open-store.ts';
 import { Clock } from '../platform/clock.ts';
-import { ensureDataDir, lockDataDir } from '../platform/data-lock.ts';
 import { Database } from '../platform/database/database.ts';
-import { startEmbeddedPostgres } from '../platform/database/embedded-postgres.ts';
 import { migrate } from '../platform/database/migrate.ts';
+import { openDatabase } from '../platform/database/open.ts';
 import { Jobs } from '../platform/jobs.ts';
 import { Log } from '../platform/log.ts';
 import type { Settings } from '../platform/settings.ts';
 import { errorCode, messageOf, StartupError } from '../platform/startup-error.ts';
 import { Teardown } from '../platform/teardown.ts';
+import { loadTls } from '../platform/tls.ts';
 import { createApp } from './app.ts';
 
 export interface RunningServer {
@@ -32,41 +30,30 @@ export async function startServer(settings: Settings): Promise<RunningServer> {
   const teardown = new Teardown();
   try {
     const log = new Log(settings);
+    const tls = loadTls(settings);
     const databaseUrl = await openDatabase(settings, teardown);
-    await migrate(databaseUrl);
+    const migrations = await migrate(databaseUrl);
+    if (env.DATABASE_URL && migrations.length > 0) log.info('Migrated the database.', { migrations });
     const database = new Database(databaseUrl, log);
     teardown.add(() => database.close());
     if (await noteRestore(database, new Date()))
       log.warn('The database was restored or has failed over. What each device holds is established anew.');
     const jobs = await Jobs.connect(databaseUrl, env.REDIS_URL, log);
     teardown.add(() => jobs.close());
-    const blobs = new FolderStore(join(env.TWINBANK_DATA_DIR, 'blobs'));
-    const app = await createApp({ settings, log, clock: new Clock(), database, jobs, blobs });
+    const blobs = await openBlobStore(settings);
+    const app = await createApp({ settings, log, clock: new Clock(), database, jobs, blobs }, tls);
     teardown.add(() => close(app));
 
     const tokens = app.get(ApiTokensService);
     if (env.TWINBANK_ADMIN_TOKEN) await tokens.ensureFirst(env.TWINBANK_ADMIN_TOKEN);
     const url = await listen(app, settings);
-    jobs.work();
+    if (settings.hasDuty('worker')) jobs.work();
     // Only now, so that a start which fails cannot use up the one showing of the token.
     return { url, newAdminToken: await tokens.ensureFirst(), stop: () => teardown.run() };
   } catch (error) {
     await teardown.run();
     throw error;
   }
-}
-
-/** The URL of the external database, or of an embedded one that now runs until the teardown. */
-export async function openDatabase({ env }: Settings, teardown: Teardown): Promise<string> {
-  const dataDir = env.TWINBANK_DATA_DIR;
-  if (env.DATABASE_URL) {
-    await ensureDataDir(dataDir, () => access(dataDir, constants.W_OK));
-    return env.DATABASE_URL;
-  }
-  teardown.add(await lockDataDir(dataDir));
-  const postgres = await startEmbeddedPostgres(dataDir);
-  teardown.add(() => postgres.stop());
-  return postgres.url;
 }
 
 async function listen(app: NestFastifyApplication, { env }: Settings): Promise<string> {
@@ -79,7 +66,7 @@ async function listen(app: NestFastifyApplication, { env }: Settings): Promise<s
     );
   });
   const bound = app.getHttpServer().address() as AddressInfo;
-  return `http://${host.includes(':') ? `[${host}]` : host}:${bound.port}`;
+  return `${env.TWINBANK_TLS_CERT ? 'https' : 'http'}://${host.includes(':') ? `[${host}]` : host}:${bound.port}`;
 }
 
 /** Requests under way get a moment to finish. Downloads that are cut off resume. */

@@ -32,7 +32,8 @@ export class Server {
 
   /** After a stop, it comes back on the same port. */
   async start() {
-    this.process = launch(process.execPath, [BIN, 'serve'], { env: this.env });
+    const [program, ...args] = [...(this.under ?? []), process.execPath, BIN, 'serve'];
+    this.process = launch(program, args, { env: this.env });
     [, this.url, this.env.TWINBANK_PORT] = await printed(this.process, /listening on (\S+:(\d+))/);
     this.client = new Client(this.url, ADMIN_TOKEN);
     return this;

@@ -45,7 +45,7 @@ export function useServer(envOf = () => ({})) {
 }
 
 export async function givenModel(server, fields = {}) {
-  const model = `model-${randomUUID().slice(0, 8)}`;
+  const model = fields.name ?? `model-${randomUUID().slice(0, 8)}`;
   const certificates = trusted.map((certificate) => certificate.toString());
   await server.call(api.models.create, {
     body: { name: model, banks: 2, imageTypes: IMAGE_TYPES, certificates, ...fields },
@@ -64,7 +64,7 @@ export async function givenFleet(server, { devices, running, board = {}, ...opti
     trialLimit,
     updateBankRule,
   });
-  for (const version of Object.keys(RELEASES)) await upload(version);
+  for (const version of ['1.0', '2.0', '3.0']) await upload(version);
   const spec = { ...DEFAULT_SPEC, imageTypes: IMAGE_TYPES, trusted, ...board };
   const fleet = new Fleet({
     url: server.url,

@@ -16,5 +16,5 @@ test('both stories hold with the queue on Redis', async () => {
   await scene.rollOut('2.0', { soakSeconds: 2 });
   await scene.reaches('reverted');
   expect(scene.flash()).toEqual({ '1.0': 12 });
-  expect(Number(await redis.command('get', 'bull:twinbank:id'))).toBeGreaterThan(10);
+  expect(Number(await redis.command('get', 'twinbank:advance-rollout:id'))).toBeGreaterThan(10);
 });

@@ -140,6 +140,7 @@ CREATE TABLE "presence" (
     "device_id" UUID NOT NULL,
     "last_seen_at" TIMESTAMPTZ(3) NOT NULL,
     "online_since" TIMESTAMPTZ(3) NOT NULL,
+    "quiet" TEXT,
     "health" JSONB NOT NULL,
 
     CONSTRAINT "presence_pkey" PRIMARY KEY ("device_id")
@@ -278,6 +279,45 @@ CREATE TABLE "audit_log" (
     CONSTRAINT "audit_log_pkey" PRIMARY KEY ("id")
 );
 
+-- CreateTable
+CREATE TABLE "sessions" (
+    "hash" TEXT NOT NULL,
+    "tenant_id" UUID NOT NULL,
+    "token_id" UUID,
+    "name" TEXT NOT NULL,
+    "roles" TEXT[],
+    "expires_at" TIMESTAMPTZ(3) NOT NULL,
+
+    CONSTRAINT "sessions_pkey" PRIMARY KEY ("hash")
+);
+
+-- CreateTable
+CREATE TABLE "webhooks" (
+    "id" UUID NOT NULL,
+    "tenant_id" UUID NOT NULL,
+    "url" TEXT NOT NULL,
+    "secret" TEXT NOT NULL,
+    "events" TEXT[],
+    "created_at" TIMESTAMPTZ(3) NOT NULL DEFAULT CURRENT_TIMESTAMP,
+
+    CONSTRAINT "webhooks_pkey" PRIMARY KEY ("id")
+);
+
+-- CreateTable
+CREATE TABLE "deliveries" (
+    "id" BIGSERIAL NOT NULL,
+    "webhook_id" UUID NOT NULL,
+    "event_id" BIGINT NOT NULL,
+    "type" TEXT NOT NULL,
+    "state" TEXT NOT NULL DEFAULT 'pending',
+    "attempts" INTEGER NOT NULL DEFAULT 0,
+    "outcome" TEXT NOT NULL DEFAULT '',
+    "due_at" TIMESTAMPTZ(3),
+    "created_at" TIMESTAMPTZ(3) NOT NULL,
+
+    CONSTRAINT "deliveries_pkey" PRIMARY KEY ("id")
+);
+
 -- CreateIndex
 CREATE UNIQUE INDEX "tenants_name_key" ON "tenants"("name");
 
@@ -325,6 +365,12 @@ CREATE INDEX "faults_model_id_at_idx" ON "faults"("model_id", "at");
 
 -- CreateIndex
 CREATE INDEX "audit_log_tenant_id_id_idx" ON "audit_log"("tenant_id", "id");
+
+-- CreateIndex
+CREATE INDEX "deliveries_webhook_id_id_idx" ON "deliveries"("webhook_id", "id");
+
+-- CreateIndex
+CREATE INDEX "deliveries_due_at_idx" ON "deliveries"("due_at");
 
 -- AddForeignKey
 ALTER TABLE "api_tokens" ADD CONSTRAINT "api_tokens_tenant_id_fkey" FOREIGN KEY ("tenant_id") REFERENCES "tenants"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
@@ -388,4 +434,16 @@ ALTER TABLE "members" ADD CONSTRAINT "members_rollout_number_fkey" FOREIGN KEY (
 
 -- AddForeignKey
 ALTER TABLE "samples" ADD CONSTRAINT "samples_rollout_id_fkey" FOREIGN KEY ("rollout_id") REFERENCES "rollouts"("id") ON DELETE CASCADE ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "sessions" ADD CONSTRAINT "sessions_tenant_id_fkey" FOREIGN KEY ("tenant_id") REFERENCES "tenants"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "sessions" ADD CONSTRAINT "sessions_token_id_fkey" FOREIGN KEY ("token_id") REFERENCES "api_tokens"("id") ON DELETE CASCADE ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "webhooks" ADD CONSTRAINT "webhooks_tenant_id_fkey" FOREIGN KEY ("tenant_id") REFERENCES "tenants"("id") ON DELETE RESTRICT ON UPDATE CASCADE;
+
+-- AddForeignKey
+ALTER TABLE "deliveries" ADD CONSTRAINT "deliveries_webhook_id_fkey" FOREIGN KEY ("webhook_id") REFERENCES "webhooks"("id") ON DELETE CASCADE ON UPDATE CASCADE;
 

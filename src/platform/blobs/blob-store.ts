@@ -6,6 +6,14 @@ export interface BlobKey {
   sha256: string;
 }
 
+export type StoredBlob = BlobKey & { storedAt: Date };
+
+/** Null for a name that is not the store's own. */
+export function blobKeyOf(name: string): BlobKey | null {
+  const [, tenantId, sha256] = /^([0-9a-f-]{36})\/([0-9a-f]{64})$/.exec(name) ?? [];
+  return tenantId && sha256 ? { tenantId, sha256 } : null;
+}
+
 export interface ByteRange {
   start: number;
   /** Inclusive. */
@@ -22,4 +30,9 @@ export abstract class BlobStore {
   abstract presign(key: BlobKey): Promise<string | null>;
 
   abstract remove(key: BlobKey): Promise<void>;
+
+  abstract list(): AsyncIterable<StoredBlob>;
+
+  /** Fails if the store cannot be reached. */
+  abstract check(): Promise<void>;
 }

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { copyFile, link, mkdir, open, rename, rm } from 'node:fs/promises';
+import { constants, copyFile, mkdir, open, readdir, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { type BlobKey, BlobStore, type ByteRange } from './blob-store.ts';
+import { type BlobKey, blobKeyOf, BlobStore, type ByteRange, type StoredBlob } from './blob-store.ts';
 
 export class FolderStore extends BlobStore {
   constructor(private readonly root: string) {
@@ -14,7 +14,7 @@ export class FolderStore extends BlobStore {
     const draft = `${path}.${randomUUID()}`;
     await mkdir(dirname(path), { recursive: true });
     try {
-      await link(source, draft).catch(() => copyFile(source, draft));
+      await copyFile(source, draft, constants.COPYFILE_FICLONE);
       await sync(draft);
       await rename(draft, path);
       await sync(dirname(path));
@@ -33,6 +33,18 @@ export class FolderStore extends BlobStore {
 
   async remove(key: BlobKey): Promise<void> {
     await rm(this.pathOf(key), { force: true });
+  }
+
+  async *list(): AsyncIterable<StoredBlob> {
+    await this.check();
+    for (const name of await readdir(this.root, { recursive: true })) {
+      const key = blobKeyOf(name);
+      if (key) yield { ...key, storedAt: (await stat(this.pathOf(key))).mtime };
+    }
+  }
+
+  async check(): Promise<void> {
+    await mkdir(this.root, { recursive: true });
   }
 
   private pathOf({ tenantId, sha256 }: BlobKey): string {

@@ -22,14 +22,14 @@ const PREDECESSOR_TIMEOUT_MS = 20_000;
 const WATCHDOG = `exec 3<&0; "$@" & pg=$!; { read -r _ <&3; kill -INT $pg; } 2>/dev/null & dog=$!; wait $pg; kill $dog 2>/dev/null`;
 
 /** Real PostgreSQL on loopback, with its files in the data folder. The caller holds that folder's lock. */
-export async function startEmbeddedPostgres(dataDir: string): Promise<EmbeddedPostgres> {
+export async function startEmbeddedPostgres(dataDir: string, port?: number): Promise<EmbeddedPostgres> {
   const account = unprivilegedAccount();
   const binaries = await postgresBinaries(account);
   try {
     const cluster = join(dataDir, 'postgres');
     if (!existsSync(cluster)) await initialise(dataDir, cluster, binaries, account);
     await handOver(cluster, account);
-    const server = await launch(dataDir, cluster, binaries, account);
+    const server = await launch(dataDir, cluster, binaries, account, port);
     return { url: server.url, stop: () => server.stop().finally(() => binaries.dispose()) };
   } catch (error) {
     await binaries.dispose();
@@ -74,11 +74,12 @@ async function launch(
   cluster: string,
   binaries: PostgresBinaries,
   account?: Account,
+  fixedPort?: number,
 ): Promise<EmbeddedPostgres> {
   const logPath = join(dataDir, 'postgres.log');
   const began = Date.now();
   for (;;) {
-    const port = await freePort();
+    const port = fixedPort ?? (await freePort());
     const url = await urlOf(dataDir, port);
     const settings = [
       `port=${port}`,

@@ -22,25 +22,10 @@ const LEDGER = `
 export async function migrate(url: string): Promise<string[]> {
   const client = await connect(url);
   try {
-    await client.query(`BEGIN; SELECT pg_advisory_xact_lock(hashtext('twinbank migrations')); ${LEDGER}`);
-    const { rows } = await client.query<{ name: string }>('SELECT migration_name AS name FROM _prisma_migrations');
-    const known = await migrationNames();
-    const unknown = rows.find(({ name }) => !known.includes(name));
-    if (unknown)
-      throw new StartupError(
-        `The database was written by a newer Twinbank (migration ${unknown.name}). Upgrade this one.`,
-      );
-    const missing = known.filter((name) => !rows.some((row) => row.name === name));
-    for (const name of missing) {
-      const sql = await readFile(join(MIGRATIONS, name, 'migration.sql'), 'utf8');
-      await client.query(sql);
-      await client.query(
-        'INSERT INTO _prisma_migrations (id, checksum, migration_name, finished_at, applied_steps_count) VALUES ($1, $2, $3, now(), 1)',
-        [randomUUID(), sha256Hex(sql), name],
-      );
-    }
+    await client.query('BEGIN');
+    const applied = await applyMigrations(client, await migrationNames());
     await client.query('COMMIT');
-    return missing;
+    return applied;
   } catch (error) {
     throw error instanceof pg.DatabaseError
       ? new StartupError(`Cannot migrate the database: ${error.message}.`)
@@ -48,6 +33,27 @@ export async function migrate(url: string): Promise<string[]> {
   } finally {
     await client.end();
   }
+}
+
+/** Brings the schema up to these migrations, within the caller's transaction. Returns those that were missing. */
+export async function applyMigrations(client: pg.Client, wanted: string[]): Promise<string[]> {
+  await client.query(`SELECT pg_advisory_xact_lock(hashtext('twinbank migrations')); ${LEDGER}`);
+  const { rows } = await client.query<{ name: string }>('SELECT migration_name AS name FROM _prisma_migrations');
+  const unknown = rows.find(({ name }) => !wanted.includes(name));
+  if (unknown)
+    throw new StartupError(
+      `The database was written by a newer Twinbank (migration ${unknown.name}). Upgrade this one.`,
+    );
+  const missing = wanted.filter((name) => !rows.some((row) => row.name === name));
+  for (const name of missing) {
+    const sql = await readFile(join(MIGRATIONS, name, 'migration.sql'), 'utf8');
+    await client.query(sql);
+    await client.query(
+      'INSERT INTO _prisma_migrations (id, checksum, migration_name, finished_at, applied_steps_count) VALUES ($1, $2, $3, now(), 1)',
+      [randomUUID(), sha256Hex(sql), name],
+    );
+  }
+  return missing;
 }
 
 export async function migrationNames(): Promise<string[]> {

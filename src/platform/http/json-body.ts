@@ -4,11 +4,12 @@ import { Problem } from './problem.ts';
 
 const [QUOTE, BACKSLASH, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\[]{}');
 
-/** Bodies are JSON, also when `curl -d` calls them a form. An empty one is no body. */
+/** Bodies are JSON, also when `curl -d` calls them a form. An empty one is no body. An endpoint that takes a file gets its bytes. */
 export function parseJsonBodies(fastify: FastifyInstance): void {
   fastify.removeAllContentTypeParsers();
-  const types = ['application/json', 'application/x-www-form-urlencoded'];
-  fastify.addContentTypeParser(types, { parseAs: 'buffer' }, (_, body: Buffer, done) => {
+  const types = ['application/json', 'application/x-www-form-urlencoded', 'text/csv', 'application/octet-stream'];
+  fastify.addContentTypeParser(types, { parseAs: 'buffer' }, (request, body: Buffer, done) => {
+    if (request.routeOptions.config.endpoint?.consumes) return done(null, body);
     if (isTooDeep(body))
       return done(new Problem(413, 'too-deep', `The body is nested more than ${LIMITS.nesting} deep.`));
     let value: unknown;

@@ -1,20 +1,22 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { Log } from '../log.ts';
-import { errorCode, messageOf } from '../startup-error.ts';
+import { errorCode, isConnectionLost, messageOf } from '../startup-error.ts';
 import { Problem, unavailable } from './problem.ts';
-
-const CONNECTION_LOST =
-  /ECONNREFUSED|ECONNRESET|EPIPE|Connection terminated|terminating connection|database system is|reach database server|closed the connection|timeout exceeded|not queryable|Unable to start a transaction/i;
 
 /** Every error leaves as an RFC 9457 problem document. */
 @Catch()
 export class ProblemFilter implements ExceptionFilter {
-  constructor(private readonly log: Log) {}
+  /** `review` sees each problem before it leaves, and may answer with another. */
+  constructor(
+    private readonly log: Log,
+    private readonly review: (problem: Problem, request: FastifyRequest) => Problem,
+  ) {}
 
   catch(error: unknown, host: ArgumentsHost): void {
     const http = host.switchToHttp();
-    sendProblem(http.getResponse<FastifyReply>(), this.problemOf(error, http.getRequest<FastifyRequest>()));
+    const request = http.getRequest<FastifyRequest>();
+    sendProblem(http.getResponse<FastifyReply>(), this.review(this.problemOf(error, request), request));
   }
 
   private problemOf(error: unknown, request: FastifyRequest): Problem {
@@ -26,8 +28,7 @@ export class ProblemFilter implements ExceptionFilter {
       return new Problem(status, status === 404 ? 'not-found' : 'bad-request', messageOf(error));
     if (errorCode(error) === 'ENOSPC')
       return new Problem(507, 'storage-full', 'The server has no space left. Free some, and try again.');
-    if (CONNECTION_LOST.test(`${errorCode(error)} ${messageOf(error)}`))
-      return unavailable('The database is away. Try again shortly.');
+    if (isConnectionLost(error)) return unavailable('The database is away. Try again shortly.');
     this.log.error(`${request.method} ${request.routeOptions.url} failed.`, error);
     return new Problem(500, 'internal', 'The server failed. Its log has the cause.');
   }

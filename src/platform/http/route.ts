@@ -16,7 +16,7 @@ import { Problem } from './problem.ts';
 export interface Actor {
   tenantId: string;
   name: string;
-  role: Role;
+  roles: Role[];
 }
 
 /** What a device's access token proves. */

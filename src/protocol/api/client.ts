@@ -27,7 +27,7 @@ export class UnreachableError extends Error {
 export interface Request<E extends Endpoint> {
   params?: PathParams<E>;
   query?: Partial<Record<keyof NonNullable<Sent<E, 'query'>>, string | number | boolean>>;
-  body?: E extends { upload: true } ? FormData : Sent<E, 'body'>;
+  body?: E extends { upload: true } ? FormData : E extends { consumes: string } ? Buffer : Sent<E, 'body'>;
 }
 
 type Item<E extends Endpoint> = Awaited<Answer<E>> extends { items: (infer Entry)[] } ? Entry : never;
@@ -79,10 +79,11 @@ export class Client {
       given.map(([name, value]): [string, string] => [name, String(value)]),
     ).toString();
     const isJson = endpoint.body !== undefined;
+    const type = isJson ? 'application/json' : endpoint.consumes;
     return this.fetch(search ? `${path}?${search}` : path, {
       method: endpoint.method,
-      body: isJson ? JSON.stringify(body ?? {}) : (body as FormData | undefined),
-      headers: isJson ? { 'content-type': 'application/json' } : {},
+      body: isJson ? JSON.stringify(body ?? {}) : (body as FormData | Buffer | undefined),
+      headers: type ? { 'content-type': type } : {},
       signal: endpoint.upload ? undefined : AbortSignal.timeout(TIMEOUT_MS),
     });
   }

@@ -40,12 +40,23 @@ export const deviceProtocol = {
     }),
     response: z.object({ accessToken: z.string(), expiresIn: z.int() }),
   }),
+  rotateKey: endpoint('POST /device/v1/rotate-key', 'public', "Replace the device's key.", {
+    body: z.object({
+      assertion: z.string().max(16_384).describe('As for a token, with the new `publicKey` among its claims.'),
+      proof: z.string().max(8192).describe('Another assertion, signed by the new key.'),
+    }),
+    response: z.object({ deviceId: id }),
+  }),
   checkIn: endpoint('POST /device/v1/check-in', 'device', 'Report, and get an order.', {
     body: reportSchema,
     bodyLimit: LIMITS.reportBytes,
     response: z.object({
       pollSeconds: z.int(),
       order: z.string().nullable().describe('A compact JWS, signed with EdDSA.'),
+      serverKeys: z
+        .string()
+        .optional()
+        .describe('A JWS by a pinned key, whose `keys` replace those that the device has pinned.'),
     }),
   }),
   download: endpoint('GET /device/v1/files/:sha256', 'device', 'Download a file of an order. Range resumes it.', {

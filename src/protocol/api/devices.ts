@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { boundedRecord, count, id, name, text, time } from '../fields.ts';
+import { boundedRecord, count, countsBy, id, name, text, time } from '../fields.ts';
 import { LIMITS } from '../limits.ts';
 import { ORDER_KINDS } from '../order.ts';
 import { ATTENTIONS, DEVICE_STATES, MEMBER_STATES } from '../states.ts';
@@ -83,7 +83,7 @@ export const fleetView = z
         warnings: z.array(z.string()),
       }),
     ),
-    needsAPerson: z.record(z.enum([...ATTENTIONS, 'silent', 'pending']), count),
+    needsAPerson: countsBy([...ATTENTIONS, 'silent', 'pending']),
   })
   .meta({ id: 'Fleet' });
 export type FleetView = z.infer<typeof fleetView>;
@@ -96,7 +96,13 @@ export const devices = {
   }),
   get: endpoint('GET /api/v1/devices/:device', 'viewer', 'Show a device, by id or serial.', shown),
   events: endpoint('GET /api/v1/devices/:device/events', 'viewer', "A device's timeline, newest first.", {
-    query: pageQuery.extend(one.query.shape),
+    query: pageQuery.extend({
+      ...one.query.shape,
+      type: z
+        .enum(['device', 'order', 'health', 'agent', 'operator'])
+        .optional()
+        .describe('Only events of this family.'),
+    }),
     response: page(eventView),
   }),
   update: endpoint('PATCH /api/v1/devices/:device', 'operator', 'Label or pin a device.', {

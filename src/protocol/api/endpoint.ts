@@ -13,10 +13,16 @@ export interface Endpoint {
   path: string;
   summary: string;
   access: Role | 'device' | 'public';
+  /** It concerns the whole installation, so only the default tenant may call it. */
+  installation?: true;
+  /** Workers serve it too. */
+  everyProcess?: true;
   query?: z.ZodObject;
   body?: z.ZodType;
   /** The body is multipart/form-data, with one part for each file. */
   upload?: true;
+  /** The media type of a body that is one file. */
+  consumes?: string;
   bodyLimit?: number;
   response?: z.ZodType;
   /** The media type of an answer that is not JSON. */
@@ -26,12 +32,11 @@ export interface Endpoint {
 
 type Details = Omit<Endpoint, 'method' | 'path' | 'access' | 'summary'>;
 
-export function endpoint<const Path extends string, const Access extends Endpoint['access'], More extends Details>(
-  route: `${Endpoint['method']} ${Path}`,
-  access: Access,
-  summary: string,
-  details: More,
-) {
+export function endpoint<
+  const Path extends string,
+  const Access extends Endpoint['access'],
+  const More extends Details,
+>(route: `${Endpoint['method']} ${Path}`, access: Access, summary: string, details: More) {
   const [method, path] = route.split(' ') as [Endpoint['method'], Path];
   return { method, path, access, summary, ...details };
 }

@@ -1,10 +1,30 @@
+import { serverKeys, session, tenants, tokens } from './access.ts';
+import { auditLog } from './audit.ts';
 import { deviceProtocol } from './device-protocol.ts';
 import { devices } from './devices.ts';
 import { enrollmentTokens } from './enrollment.ts';
 import { groups } from './groups.ts';
+import { inventory } from './inventory.ts';
 import { models } from './models.ts';
 import { releases } from './releases.ts';
 import { rollouts } from './rollouts.ts';
 import { system } from './system.ts';
+import { webhooks } from './webhooks.ts';
 
-export const api = { rollouts, releases, devices, groups, models, enrollmentTokens, deviceProtocol, system };
+export const api = {
+  rollouts,
+  releases,
+  devices,
+  groups,
+  models,
+  enrollmentTokens,
+  inventory,
+  webhooks,
+  auditLog,
+  tokens,
+  tenants,
+  serverKeys,
+  session,
+  deviceProtocol,
+  system,
+};

@@ -51,15 +51,23 @@ function operation(endpoint: Endpoint, describe: Describe): Json {
     type: 'object',
     properties: { files: { type: 'array', items: { type: 'string', format: 'binary' } } },
   };
+  const file = endpoint.consumes && content(endpoint.consumes, { type: 'string' });
+  const request = endpoint.upload
+    ? content('multipart/form-data', files)
+    : body
+      ? content('application/json', describe(body, 'input'))
+      : file;
   return {
     summary,
-    description: access === 'public' || access === 'device' ? undefined : `Role: ${access}.`,
+    description:
+      access === 'public' || access === 'device'
+        ? undefined
+        : `Role: ${access}${endpoint.installation ? ', of the default tenant' : ''}.`,
     'x-access': access,
+    'x-installation': endpoint.installation,
     security: access === 'public' ? [] : [{ [access === 'device' ? 'deviceToken' : 'apiToken']: [] }],
     parameters: parameters(endpoint, describe),
-    requestBody: endpoint.upload
-      ? content('multipart/form-data', files)
-      : body && content('application/json', describe(body, 'input')),
+    requestBody: request && { required: true, ...request },
     responses: {
       [status]: { description: 'Done.', ...answer },
       default: { description: 'Refused.', ...content('application/problem+json', describe(problemSchema, 'output')) },

@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { count, id, name, text, time } from '../fields.ts';
+import { count, countsBy, id, name, text, time } from '../fields.ts';
 import { policySchema } from '../policy.ts';
 import { FAILURE_CAUSES, HOLDS, MEMBER_STATES, ROLLOUT_STATES } from '../states.ts';
 import { verdictSchema } from '../verdict.ts';
 import { endpoint, flag, page, pageQuery } from './endpoint.ts';
 import { eventView } from './events.ts';
 
-const counts = z.partialRecord(z.enum(MEMBER_STATES), count).meta({ id: 'Counts' });
+const counts = countsBy(MEMBER_STATES).partial().meta({ id: 'Counts' });
 export type Counts = z.infer<typeof counts>;
 
 export const rolloutSummary = z

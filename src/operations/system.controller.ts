@@ -1,20 +1,20 @@
-import { Controller } from '@nestjs/common';
-import { Database } from '../platform/database/database.ts';
-import { unavailable } from '../platform/http/problem.ts';
+import { Controller, Header } from '@nestjs/common';
+import { Registry } from 'prom-client';
 import { Route } from '../platform/http/route.ts';
-import { Jobs } from '../platform/jobs.ts';
 import { VERSION } from '../platform/package-root.ts';
 import type { Answer } from '../protocol/api/endpoint.ts';
 import { openApiDocument } from '../protocol/api/openapi.ts';
 import { system as api } from '../protocol/api/system.ts';
+import { HealthService } from './health.service.ts';
+import { MetricsService } from './metrics.service.ts';
 
 @Controller()
 export class SystemController {
   private document?: object;
 
   constructor(
-    private readonly db: Database,
-    private readonly jobs: Jobs,
+    private readonly checks: HealthService,
+    private readonly measured: MetricsService,
   ) {}
 
   @Route(api.health)
@@ -23,10 +23,14 @@ export class SystemController {
   }
 
   @Route(api.ready)
-  async ready(): Answer<typeof api.ready> {
-    await this.db.hotPool.query('SELECT 1').catch(() => Promise.reject(unavailable('The database is away.')));
-    if (!this.jobs.isUp) throw unavailable('Redis is away.');
-    return { status: 'ok' };
+  ready(): Answer<typeof api.ready> {
+    return this.checks.readiness();
+  }
+
+  @Route(api.metrics)
+  @Header('content-type', Registry.PROMETHEUS_CONTENT_TYPE)
+  metrics(): Promise<string> {
+    return this.measured.registry.metrics();
   }
 
   @Route(api.openApi)

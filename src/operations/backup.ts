@@ -1,0 +1,104 @@
+import { createWriteStream } from 'node:fs';
+import { mkdir, readdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import type pg from 'pg';
+import { to as copyTo } from 'pg-copy-streams';
+import type { BlobStore } from '../platform/blobs/blob-store.ts';
+import type { Prisma } from '../platform/database/database.ts';
+import { connect } from '../platform/database/migrate.ts';
+import { messageOf, StartupError } from '../platform/startup-error.ts';
+import { blobPath, copyTarget, hashFile, type Manifest, manifestPath, tablePath } from './backup-format.ts';
+
+/** Each after those that it refers to. Events come before webhooks, so that loading them sends nothing again. */
+const TABLES = {
+  Tenant: 'tenants',
+  Event: 'events',
+  AuditEntry: 'audit_log',
+  ApiToken: 'api_tokens',
+  Session: 'sessions',
+  ServerKey: 'server_keys',
+  Pulse: 'pulse',
+  UsedNonce: 'used_nonces',
+  Model: 'models',
+  Certificate: 'certificates',
+  EnrollmentToken: 'enrollment_tokens',
+  Release: 'releases',
+  Device: 'devices',
+  Presence: 'presence',
+  Fault: 'faults',
+  Group: 'groups',
+  GroupDevice: 'group_devices',
+  Rollout: 'rollouts',
+  Member: 'members',
+  Sample: 'samples',
+  Webhook: 'webhooks',
+  Delivery: 'deliveries',
+} satisfies Record<keyof typeof Prisma.ModelName, string>;
+
+/** One consistent snapshot, taken while the server runs. It holds the server's keys, so only its owner may read it. */
+export async function backUp(databaseUrl: string, store: BlobStore, folder: string): Promise<Manifest> {
+  if ((await readdir(folder).catch(() => [])).length > 0)
+    throw new StartupError(`${folder} is not empty. Name a new folder.`);
+  for (const part of ['tables', 'blobs']) await mkdir(join(folder, part), { recursive: true, mode: 0o700 });
+  const client = await connect(databaseUrl);
+  try {
+    await client.query(
+      "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL timezone = 'UTC'; SET LOCAL datestyle = 'ISO'",
+    );
+    const migrations = await client.query<{ name: string }>(
+      'SELECT migration_name AS name FROM _prisma_migrations ORDER BY 1',
+    );
+    const { rows: blobs } = await client.query<Manifest['blobs'][number]>(
+      `SELECT DISTINCT tenant_id AS "tenantId", file ->> 'sha256' AS sha256 FROM releases, jsonb_array_elements(files) file ORDER BY 1, 2`,
+    );
+    const tables = await saveTables(client, folder);
+    for (const blob of blobs) await saveBlob(store, blob, blobPath(folder, blob.sha256));
+    const manifest: Manifest = {
+      format: 1,
+      createdAt: new Date().toISOString(),
+      migrations: migrations.rows.map(({ name }) => name),
+      tables,
+      blobs,
+    };
+    await writeFile(manifestPath(folder), `${JSON.stringify(manifest, null, 2)}\n`, { flush: true });
+    return manifest;
+  } finally {
+    await client.end();
+  }
+}
+
+async function saveTables(client: pg.Client, folder: string): Promise<Manifest['tables']> {
+  const tables = [];
+  for (const name of Object.values(TABLES)) {
+    const { rows } = await client.query<{ name: string }>(
+      'SELECT attname AS name FROM pg_attribute WHERE attrelid = to_regclass($1) AND attnum > 0 AND NOT attisdropped ORDER BY attnum',
+      [name],
+    );
+    // A database of an earlier version lacks the later tables.
+    if (rows.length === 0) continue;
+    const table = { name, columns: rows.map((row) => row.name) };
+    tables.push({
+      ...table,
+      sha256: await save(client.query(copyTo(`COPY ${copyTarget(table)} TO STDOUT`)), tablePath(folder, name)),
+    });
+  }
+  return tables;
+}
+
+async function saveBlob(store: BlobStore, blob: Manifest['blobs'][number], path: string): Promise<void> {
+  const unusable = (cause: string) =>
+    new StartupError(
+      `The stored capsule ${blob.sha256} ${cause}. Upload its release again, which mends it, and back up anew.`,
+    );
+  const content = await store
+    .read(blob)
+    .catch((error: unknown) => Promise.reject(unusable(`cannot be read (${messageOf(error)})`)));
+  if ((await save(content, path)) !== blob.sha256) throw unusable('is corrupted');
+}
+
+async function save(content: Readable, path: string): Promise<string> {
+  await pipeline(content, createWriteStream(path, { mode: 0o600, flush: true }));
+  return hashFile(path);
+}

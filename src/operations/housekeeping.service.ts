@@ -1,0 +1,75 @@
+import { readdir, rm, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Injectable } from '@nestjs/common';
+import { BlobStore } from '../platform/blobs/blob-store.ts';
+import { Clock, secondsAfter } from '../platform/clock.ts';
+import { Database, Prisma, sql, type Sql } from '../platform/database/database.ts';
+import { Routines } from '../platform/routines.ts';
+import { Settings } from '../platform/settings.ts';
+import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
+import { ReleaseBlobsService } from '../releases/release-blobs.service.ts';
+import { uploadsFolder } from '../releases/upload.service.ts';
+
+const HOUR_MS = 3_600_000;
+const DAY_SECONDS = 86_400;
+const BATCH = 50_000;
+
+/** Removes what has outlived its use. The audit log and each rollout's own timeline are kept for good. */
+@Injectable()
+export class HousekeepingService {
+  constructor(
+    private readonly db: Database,
+    private readonly clock: Clock,
+    private readonly settings: Settings,
+    private readonly store: BlobStore,
+    private readonly blobs: ReleaseBlobsService,
+    routines: Routines,
+  ) {
+    routines.add('worker', 'remove old records', HOUR_MS, () => this.expireRecords());
+    routines.add('worker', 'remove unused blobs', HOUR_MS, () => this.collectBlobs());
+    routines.add('api', 'remove abandoned uploads', HOUR_MS, () => this.collectUploads());
+  }
+
+  private async expireRecords(): Promise<void> {
+    const now = this.clock.now();
+    const old = secondsAfter(now, -this.settings.env.TWINBANK_RETENTION_DAYS * DAY_SECONDS);
+    const live = sql`FROM rollouts WHERE state = ANY (${[...LIVE_ROLLOUT_STATES]}::text[])`;
+    await this.expire('used_nonces', sql`expires_at < ${now}`);
+    await this.expire('sessions', sql`expires_at < ${now}`);
+    await this.expire('events', sql`at < ${old} AND device_id IS NOT NULL`);
+    await this.expire('deliveries', sql`created_at < ${old} AND due_at IS NULL`);
+    await this.expire(
+      'samples',
+      sql`at < ${old} AND at < (SELECT max(at) FROM samples later WHERE later.rollout_id = samples.rollout_id)`,
+    );
+    await this.expire('faults', sql`at < least(${old}, (SELECT min(created_at) ${live}))`);
+  }
+
+  /** In batches, so that no transaction is long. */
+  private async expire(table: string, condition: Sql): Promise<void> {
+    const from = Prisma.raw(table);
+    while (
+      (await this.db
+        .$executeRaw`DELETE FROM ${from} WHERE ctid = ANY (ARRAY(SELECT ctid FROM ${from} WHERE ${condition} LIMIT ${BATCH}))`) ===
+      BATCH
+    );
+  }
+
+  /** Only blobs of this installation's tenants, in case another shares the bucket. */
+  private async collectBlobs(): Promise<void> {
+    const before = secondsAfter(this.clock.now(), -DAY_SECONDS);
+    const tenants = new Set((await this.db.tenant.findMany()).map(({ id }) => id));
+    for await (const blob of this.store.list()) {
+      if (blob.storedAt < before && tenants.has(blob.tenantId)) await this.blobs.discardUnused(blob.tenantId, [blob]);
+    }
+  }
+
+  /** What a process left behind when it was killed during an upload. */
+  private async collectUploads(): Promise<void> {
+    const [folder, before] = [uploadsFolder(this.settings), secondsAfter(this.clock.now(), -DAY_SECONDS)];
+    for (const name of await readdir(folder).catch(() => [])) {
+      if ((await stat(join(folder, name))).mtime < before)
+        await rm(join(folder, name), { recursive: true, force: true });
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import { createReadStream } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { from as copyFrom } from 'pg-copy-streams';
+import type { BlobStore } from '../platform/blobs/blob-store.ts';
+import { applyMigrations, connect, migrationNames } from '../platform/database/migrate.ts';
+import { StartupError } from '../platform/startup-error.ts';
+import {
+  blobPath,
+  copyTarget,
+  hashFile,
+  type Manifest,
+  manifestPath,
+  manifestSchema,
+  tablePath,
+} from './backup-format.ts';
+
+const RESET_SEQUENCES = `
+  SELECT format('SELECT setval(%L, max(%I)) FROM %I', pg_get_serial_sequence(quote_ident(table_name), column_name), column_name, table_name) AS statement
+  FROM information_schema.columns WHERE table_schema = current_schema() AND column_default LIKE 'nextval%'`;
+
+/** A revert that came after the backup is lost with it, so nothing goes on until someone has looked. */
+const PAUSE_ROLLOUTS = `
+  WITH paused AS (
+    UPDATE rollouts SET state = 'paused', hold = 'operator', revision = revision + 1,
+      reason = 'The database was restored from a backup. Make sure that this release was not reverted since, then resume.'
+    WHERE state IN ('scheduled', 'running', 'awaiting-approval') OR hold = 'inconclusive' RETURNING id, tenant_id, reason)
+  INSERT INTO events (tenant_id, rollout_id, type, message, at) SELECT tenant_id, id, 'rollout.paused', reason, now() FROM paused`;
+
+/** Checks every file of a backup, before anything is written. */
+export async function readBackup(folder: string): Promise<Manifest> {
+  const manifest = await readFile(manifestPath(folder), 'utf8')
+    .then((text) => manifestSchema.parse(JSON.parse(text)))
+    .catch(() =>
+      Promise.reject(
+        new StartupError(
+          `${folder} has no sound manifest.json: it is not a finished backup, or is from a newer Twinbank.`,
+        ),
+      ),
+    );
+  const known = await migrationNames();
+  if (manifest.migrations.some((name) => !known.includes(name)))
+    throw new StartupError(`${folder} was written by a newer Twinbank. Upgrade this one.`);
+  const files = [
+    ...manifest.tables.map(({ name, sha256 }) => ({ path: tablePath(folder, name), sha256 })),
+    ...manifest.blobs.map(({ sha256 }) => ({ path: blobPath(folder, sha256), sha256 })),
+  ];
+  for (const { path, sha256 } of files) {
+    if ((await hashFile(path).catch(() => null)) !== sha256)
+      throw new StartupError(`${path} is missing or has changed since the backup. Nothing was restored.`);
+  }
+  return manifest;
+}
+
+/** Loads a backup into an empty database, under the schema of its own time, and then migrates it. All or nothing. */
+export async function restore(
+  databaseUrl: string,
+  store: BlobStore,
+  folder: string,
+  manifest: Manifest,
+): Promise<void> {
+  const client = await connect(databaseUrl);
+  try {
+    await client.query('BEGIN');
+    const { rows } = await client.query<{ used: boolean }>("SELECT to_regclass('tenants') IS NOT NULL AS used");
+    if (rows[0]?.used)
+      throw new StartupError(
+        'The database already holds an installation. Restore into a new data folder or an empty database.',
+      );
+    await applyMigrations(client, manifest.migrations);
+    for (const table of manifest.tables) {
+      await pipeline(
+        createReadStream(tablePath(folder, table.name)),
+        client.query(copyFrom(`COPY ${copyTarget(table)} FROM STDIN`)),
+      );
+    }
+    for (const { statement } of (await client.query<{ statement: string }>(RESET_SEQUENCES)).rows)
+      await client.query(statement);
+    await applyMigrations(client, await migrationNames());
+    await client.query(PAUSE_ROLLOUTS);
+    for (const blob of manifest.blobs) await store.put(blob, blobPath(folder, blob.sha256));
+    await client.query('COMMIT; ANALYZE');
+  } finally {
+    await client.end();
+  }
+}

@@ -1,0 +1,68 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { issueToken } from '../access/api-tokens.service.ts';
+import { audit } from '../events/audit.ts';
+import { backUp } from '../operations/backup.ts';
+import type { Manifest } from '../operations/backup-format.ts';
+import { readBackup, restore } from '../operations/restore.ts';
+import { openBlobStore } from '../platform/blobs/open-store.ts';
+import { Database } from '../platform/database/database.ts';
+import { embeddedUrl } from '../platform/database/embedded-postgres.ts';
+import { connect } from '../platform/database/migrate.ts';
+import { openDatabase } from '../platform/database/open.ts';
+import { Log } from '../platform/log.ts';
+import type { Settings } from '../platform/settings.ts';
+import { StartupError } from '../platform/startup-error.ts';
+import { Teardown } from '../platform/teardown.ts';
+
+// What is done on the server's own machine, with its settings and without an API token.
+
+export const backUpTo = (settings: Settings, folder: string): Promise<Manifest> =>
+  withInstallation(settings, async (url) => backUp(url, await openBlobStore(settings), folder));
+
+export async function restoreFrom(settings: Settings, folder: string): Promise<Manifest> {
+  const manifest = await readBackup(folder);
+  await withTeardown(async (teardown) =>
+    restore(await openDatabase(settings, teardown), await openBlobStore(settings), folder, manifest),
+  );
+  return manifest;
+}
+
+export function recoverAdminToken(settings: Settings, tenantName: string): Promise<{ name: string; token: string }> {
+  return withInstallation(settings, async (url, teardown) => {
+    const db = new Database(url, new Log(settings));
+    teardown.add(() => db.close());
+    return db.$transaction(async (tx) => {
+      const tenant = await tx.tenant.findUnique({ where: { name: tenantName } });
+      if (!tenant) throw new StartupError(`There is no tenant "${tenantName}".`);
+      const name = `recovered-${new Date().toISOString()}`;
+      await audit(tx, { tenantId: tenant.id, name: "the server's console", roles: [] }, 'token.recover', name);
+      return issueToken(tx, tenant.id, { name, role: 'admin' });
+    });
+  });
+}
+
+/** Joins the database of a server that is running, or else opens it for a moment. */
+function withInstallation<T>(settings: Settings, use: (url: string, teardown: Teardown) => Promise<T>): Promise<T> {
+  const { DATABASE_URL, TWINBANK_DATA_DIR: dataDir } = settings.env;
+  return withTeardown(async (teardown) => {
+    if (!DATABASE_URL && !existsSync(join(dataDir, 'postgres')))
+      throw new StartupError(`${dataDir} holds no database. Pass --data-dir, or set DATABASE_URL.`);
+    const url = DATABASE_URL ?? (await embeddedUrl(dataDir)) ?? (await openDatabase(settings, teardown));
+    const client = await connect(url);
+    await client
+      .query('SELECT FROM tenants')
+      .catch(() => Promise.reject(new StartupError('The database holds no Twinbank installation.')))
+      .finally(() => void client.end());
+    return use(url, teardown);
+  });
+}
+
+async function withTeardown<T>(use: (teardown: Teardown) => Promise<T>): Promise<T> {
+  const teardown = new Teardown();
+  try {
+    return await use(teardown);
+  } finally {
+    await teardown.run();
+  }
+}

@@ -1,0 +1,91 @@
+import { randomBytes } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { audit } from '../events/audit.ts';
+import { Clock } from '../platform/clock.ts';
+import { Database, type Delivery, type Webhook } from '../platform/database/database.ts';
+import { byId, lastNumberedFirst, newestFirst, type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
+import { notFound, unprocessable } from '../platform/http/problem.ts';
+import type { Actor } from '../platform/http/route.ts';
+import type { Answer, Parsed } from '../protocol/api/endpoint.ts';
+import type { DeliveryView, webhooks, WebhookView } from '../protocol/api/webhooks.ts';
+import { isId } from '../protocol/fields.ts';
+import { OutboxService } from './outbox.service.ts';
+import { SECRET_PREFIX } from './send.ts';
+
+@Injectable()
+export class WebhooksService {
+  constructor(
+    private readonly db: Database,
+    private readonly clock: Clock,
+    private readonly outbox: OutboxService,
+  ) {}
+
+  async list({ tenantId }: Actor, query: PageQuery): Promise<Page<WebhookView>> {
+    const paging = newestFirst(query);
+    return pageOf(
+      await this.db.webhook.findMany({ ...paging, where: { ...paging.where, tenantId } }),
+      query,
+      byId,
+      view,
+    );
+  }
+
+  create(actor: Actor, { url, events }: Parsed<typeof webhooks.create, 'body'>): Answer<typeof webhooks.create> {
+    const objection = this.outbox.guard.objectionTo(new URL(url));
+    if (objection) throw unprocessable('private-target', objection);
+    const secret = SECRET_PREFIX + randomBytes(24).toString('base64');
+    return this.db.$transaction(async (tx) => {
+      const webhook = await tx.webhook.create({ data: { tenantId: actor.tenantId, url, events, secret } });
+      // The rest of a URL may be a secret.
+      await audit(tx, actor, 'webhook.create', webhook.id, { host: new URL(url).host, events });
+      return { ...view(webhook), secret };
+    });
+  }
+
+  async deliveries(actor: Actor, id: string, query: PageQuery): Promise<Page<DeliveryView>> {
+    const paging = lastNumberedFirst(query);
+    const where = { ...paging.where, webhookId: (await this.find(actor, id)).id };
+    return pageOf(await this.db.delivery.findMany({ ...paging, where }), query, byId, deliveryView);
+  }
+
+  async test(actor: Actor, id: string): Promise<DeliveryView> {
+    const now = this.clock.now();
+    const data = {
+      webhookId: (await this.find(actor, id)).id,
+      eventId: 0,
+      type: 'webhook.test',
+      dueAt: now,
+      createdAt: now,
+    };
+    return this.db.$transaction(async (tx) => {
+      await audit(tx, actor, 'webhook.test', id);
+      return deliveryView(await tx.delivery.create({ data }));
+    });
+  }
+
+  async remove(actor: Actor, id: string): Promise<undefined> {
+    await this.find(actor, id);
+    await this.db.$transaction(async (tx) => {
+      await tx.webhook.deleteMany({ where: { id } });
+      await audit(tx, actor, 'webhook.delete', id);
+    });
+  }
+
+  private async find({ tenantId }: Actor, id: string): Promise<Webhook> {
+    const webhook = isId(id) && (await this.db.webhook.findFirst({ where: { id, tenantId } }));
+    if (!webhook) throw notFound('webhook', id);
+    return webhook;
+  }
+}
+
+const view = ({ id, url, events, createdAt }: Webhook): WebhookView => ({
+  id,
+  url,
+  events,
+  createdAt: createdAt.toISOString(),
+});
+
+function deliveryView({ id, type, state, attempts, outcome, dueAt, createdAt }: Delivery): DeliveryView {
+  const times = { nextAttemptAt: dueAt?.toISOString() ?? null, createdAt: createdAt.toISOString() };
+  return { id: Number(id), type, state: state as DeliveryView['state'], attempts, outcome, ...times };
+}

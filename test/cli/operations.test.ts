@@ -1,0 +1,120 @@
+import { appendFileSync, existsSync, mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from '@jest/globals';
+import { api } from '../../src/protocol/api/index.ts';
+import { eventually, ROOT, scratch, twinbank } from '../support/processes.ts';
+import { ManualDevice } from '../support/protocol.ts';
+import { newDatabase, Server } from '../support/server.ts';
+import { givenFleet, givenModel } from '../support/stage.ts';
+
+async function withServer(server, story) {
+  const scenes = [];
+  await server.start();
+  try {
+    await story(async (options) => scenes[scenes.push(await givenFleet(server, options)) - 1]);
+  } finally {
+    await Promise.all(scenes.map(({ fleet }) => fleet.stop()));
+    await server.stop();
+  }
+}
+
+test('a backup of the embedded database, taken in mid-rollout, carries the same fleet on after a restore', async () => {
+  const server = new Server({});
+  await withServer(server, async (given) => {
+    const scene = await given({ devices: 6, running: '1.0' });
+    const [backup, restored] = [join(scratch(), 'backup'), scratch()];
+    await scene.rollOut('2.0', { waves: [2], approveWaves: [2] });
+    await scene.flashShows({ '1.0': 4, '2.0': 2 });
+    expect(await twinbank(['backup', backup], { env: server.env })).toMatchObject({ status: 0 });
+    await scene.control('approve');
+    await scene.reaches('completed');
+    await server.stop();
+
+    expect((await twinbank(['restore', backup], { env: server.env })).stderr).toMatch(/already holds an installation/);
+    expect(await twinbank(['restore', backup, '--data-dir', restored])).toMatchObject({ status: 0 });
+    Object.assign(server.env, { TWINBANK_DATA_DIR: restored, TWINBANK_ADMIN_TOKEN: '' });
+    await server.start();
+    expect(await scene.rollout()).toMatchObject({
+      state: 'paused',
+      reason: expect.stringContaining('restored from a backup'),
+    });
+    expect(server.process.stderr).toContain('was restored');
+    await scene.reports();
+    await scene.control('cancel');
+    // The boards still trust the server's key, and the capsules are there.
+    await scene.rollOut('3.0');
+    await scene.flashShows({ '3.0': 6 });
+
+    appendFileSync(join(backup, 'tables/devices.tsv'), 'x');
+    expect(await twinbank(['restore', backup, '--data-dir', scratch()])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('devices.tsv is missing or has changed'),
+    });
+  });
+});
+
+test('old records and unused files are removed; the audit log, rollout timelines and used blobs stay', async () => {
+  const server = new Server({ DATABASE_URL: await newDatabase() });
+  await withServer(server, async (given) => {
+    const scene = await given({ devices: 1, running: '1.0' });
+    await scene.fleet.stop();
+    const [{ id }] = await server.query('SELECT id FROM tenants');
+    const { files } = await server.call(api.releases.get, { params: { model: scene.model, version: '1.0' } });
+    const [used, unused, abandoned] = [
+      `blobs/${id}/${files[0].sha256}`,
+      `blobs/${id}/${'0'.repeat(64)}`,
+      'uploads/release-x',
+    ].map((name) => join(server.env.TWINBANK_DATA_DIR, name));
+    writeFileSync(unused, 'x');
+    mkdirSync(abandoned);
+    for (const path of [used, unused, abandoned]) utimesSync(path, 0, 0);
+    await server.query(
+      "UPDATE events SET at = at - interval '91 days'; UPDATE audit_log SET at = at - interval '91 days'",
+    );
+    const audited = await server.client.all(api.auditLog.list);
+    await server.stop();
+    await server.start();
+    await eventually(async () => {
+      expect([used, unused, abandoned].map(existsSync)).toEqual([true, false, false]);
+      expect((await scene.timeline(true)).map(({ type }) => type.split('.')[0])).toEqual(Array(4).fill('rollout'));
+    });
+    expect(await server.client.all(api.auditLog.list)).toEqual(audited);
+  });
+});
+
+test('under overload, idle devices are told to come back and one that is updating is served; the alert rules name real metrics', async () => {
+  const server = new Server({ DATABASE_URL: await newDatabase(), TWINBANK_MAX_CHECK_INS: '2' });
+  await withServer(server, async () => {
+    const { model, enrollmentToken, upload } = await givenModel(server);
+    const [urgent, ...idle] = await Promise.all(
+      Array.from({ length: 6 }, () => new ManualDevice(server.url, enrollmentToken).signIn()),
+    );
+    await Promise.all([
+      upload('1.0'),
+      server.call(api.groups.create, { body: { name: 'one', devices: [urgent.serial] } }),
+    ]);
+    await server.call(api.rollouts.start, { body: { model, release: '1.0', group: 'one' } });
+    const busy = await urgent.checkIn();
+
+    // Requests pile up behind a locked table, as they would behind a slow database.
+    const locked = server.query('BEGIN; LOCK devices; SELECT pg_sleep(1.5); COMMIT');
+    await eventually(async () =>
+      expect(
+        await server.query(
+          "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()",
+        ),
+      ).toHaveLength(1),
+    );
+    const answers = await Promise.allSettled([...idle, urgent].map((device) => device.checkIn()));
+    await locked;
+    expect(answers.at(-1)).toMatchObject({ value: { order: expect.any(String) } });
+    const shed = answers.filter(({ reason }) => reason?.problem.status === 503 && reason.retryAfterSeconds >= 30);
+    expect(shed.length).toBeGreaterThanOrEqual(3);
+    expect(busy.pollSeconds).toBeLessThanOrEqual(15);
+
+    const metrics = await (await server.client.send(api.system.metrics)).text();
+    expect(metrics).toContain(`twinbank_check_ins_total{result="shed"} ${shed.length}`);
+    const named = readFileSync(join(ROOT, 'docs/alerts.yml'), 'utf8').match(/twinbank_\w+/g);
+    expect(named.filter((name) => !metrics.includes(`# TYPE ${name} `))).toEqual([]);
+  });
+});
