@@ -1,10 +1,23 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import importX, { createNodeResolver } from 'eslint-plugin-import-x';
+import reactHooks from 'eslint-plugin-react-hooks';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-const FEATURES = ['access', 'check-in', 'devices', 'events', 'groups', 'models', 'releases', 'rollouts'];
+const FEATURES = [
+  'access',
+  'check-in',
+  'devices',
+  'events',
+  'groups',
+  'inventory',
+  'models',
+  'operations',
+  'releases',
+  'rollouts',
+  'webhooks',
+];
 const BASE = ['protocol', 'formats'];
 
 /** What each part of src/ may import, besides itself. The simulator is the independent check on planning. */
@@ -25,19 +38,19 @@ const zones = Object.entries(LAYERS).map(([layer, allowed]) => ({
 }));
 
 export default defineConfig(
-  { ignores: ['dist', 'src/generated', 'twinbank-data'] },
+  { ignores: ['dist', 'src/generated', 'web/src/api/generated.d.ts', 'twinbank-data'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['{test,bench}/**/*.ts'], extends: [ts.configs.recommended] },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.ts', 'web/src/**/*.{ts,tsx}'],
     extends: [ts.configs.strictTypeChecked],
     plugins: { 'import-x': importX },
     languageOptions: { parserOptions: { projectService: true } },
     settings: {
-      'import-x/resolver-next': [createNodeResolver({ extensions: ['.ts', '.js'] })],
-      'import-x/extensions': ['.ts'],
-      'import-x/parsers': { '@typescript-eslint/parser': ['.ts'] },
+      'import-x/resolver-next': [createNodeResolver({ extensions: ['.ts', '.tsx', '.js'] })],
+      'import-x/extensions': ['.ts', '.tsx'],
+      'import-x/parsers': { '@typescript-eslint/parser': ['.ts', '.tsx'] },
     },
     rules: {
       'import-x/no-cycle': ['error', { ignoreExternal: true }],
@@ -49,6 +62,11 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true, allowNullish: true }],
     },
+  },
+  {
+    files: ['web/src/**/*.{ts,tsx}'],
+    extends: [reactHooks.configs.flat.recommended],
+    languageOptions: { globals: globals.browser },
   },
   {
     files: ['src/planning/**/*.ts'],

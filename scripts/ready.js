@@ -17,7 +17,7 @@ const STEPS = [
   },
   {
     doing: 'Building',
-    inputs: ['package-lock.json', 'tsconfig.json', 'prisma/schema.prisma', 'src'],
+    inputs: ['package-lock.json', 'tsconfig.json', 'prisma/schema.prisma', 'src', 'web'],
     stamp: 'dist/.built',
     npm: ['run', '--silent', 'build'],
   },
@@ -46,7 +46,8 @@ function digestOf(inputs) {
   const hash = createHash('sha256');
   const add = (path) => {
     if (!statSync(path).isDirectory()) return hash.update(path).update(readFileSync(path));
-    for (const entry of readdirSync(path).sort()) if (entry !== 'generated') add(join(path, entry));
+    for (const entry of readdirSync(path).sort())
+      if (!entry.startsWith('generated') && entry !== 'node_modules') add(join(path, entry));
   };
   inputs.forEach(add);
   return hash.digest('hex');

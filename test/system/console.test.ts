@@ -1,0 +1,185 @@
+import { expect, test } from '@jest/globals';
+import { api } from '../../src/protocol/api/index.ts';
+import { DEFAULT_SPEC } from '../../src/simulator/board/spec.ts';
+import { Fleet } from '../../src/simulator/fleet.ts';
+import { expectSound, useBrowser } from '../support/browser.ts';
+import { capsule, fixture, IMAGE_TYPES, RECORDED } from '../support/fixtures.ts';
+import { ADMIN_TOKEN } from '../support/server.ts';
+import { trusted, useServer, versionOf } from '../support/stage.ts';
+
+const stage = useServer();
+const newPage = useBrowser();
+const HOSTILE = '<img src=x onerror=alert(1)>';
+
+const button = (within, name) => within.getByRole('button', { name, exact: true });
+const goTo = (page, name) => page.getByRole('navigation').getByRole('link', { name, exact: true }).click();
+
+async function drop(page, files) {
+  const dataTransfer = await page.evaluateHandle(
+    (given) => {
+      const transfer = new globalThis.DataTransfer();
+      for (const { name, bytes } of given) transfer.items.add(new File([new Uint8Array(bytes)], name));
+      return transfer;
+    },
+    files.map(({ name, bytes }) => ({ name, bytes: [...bytes] })),
+  );
+  await page.locator('.dropzone').dispatchEvent('drop', { dataTransfer });
+}
+
+async function upload(page, version, files) {
+  await goTo(page, 'Releases');
+  await page.getByLabel('Version').fill(version);
+  await page.getByRole('option', { name: 'gw' }).waitFor({ state: 'attached' });
+  await drop(page, files);
+  await button(page, 'Upload').click();
+}
+
+async function rollOut(page) {
+  await page.getByText('Signer expires').first().waitFor();
+  await page.getByRole('link', { name: 'New rollout' }).click();
+  await page.getByLabel('Soak, in minutes').fill('0.03');
+  await page.getByText('8 devices can take the release.').waitFor();
+  await button(page, 'Start rollout').click();
+}
+
+test('a newcomer signs in, adds a model, enrolls boards, uploads, rolls out, and watches an automatic revert', async () => {
+  const page = await newPage();
+  const dialog = page.getByRole('dialog');
+  await page.goto(stage.server.url);
+  await page.getByLabel('API token').fill('wrong');
+  await page.keyboard.press('Enter');
+  await page.getByRole('alert').getByText('not known here').waitFor();
+  await expectSound(page);
+  await page.getByLabel('API token').fill(ADMIN_TOKEN);
+  await page.keyboard.press('Enter');
+
+  await page.getByRole('link', { name: '1. Add a model' }).waitFor();
+  await expectSound(page);
+  expect(await page.evaluate('document.cookie + JSON.stringify(localStorage)')).not.toMatch(/tbs?_/);
+  await page.getByRole('link', { name: '1. Add a model' }).click();
+  await button(page, 'New model').click();
+  await dialog.getByLabel('Name').fill('gw');
+  await dialog.getByLabel('Image types').fill(IMAGE_TYPES.join('\n'));
+  await dialog.getByLabel('Certificates').setInputFiles(fixture('certs/rsa2048.crt'));
+  await expectSound(page);
+  await button(dialog, 'Create').click();
+  await page.getByRole('heading', { name: 'gw' }).waitFor();
+
+  await goTo(page, 'Enrollment');
+  await button(page, 'New enrollment token').click();
+  await button(dialog, 'Create').click();
+  const [, enrollmentToken] = /ENROLLMENT_TOKEN=([\w-]+)/.exec(await dialog.getByText('agent.conf').textContent());
+  await button(dialog, 'Done').click();
+  const spec = { ...DEFAULT_SPEC, imageTypes: IMAGE_TYPES, trusted };
+  const fleet = new Fleet({
+    url: stage.server.url,
+    enrollmentToken,
+    spec,
+    maxPollSeconds: 0.5,
+    attributesOf: (board) => ({ site: board < 3 ? 'north' : HOSTILE }),
+  });
+  stage.scenes.push({ fleet });
+  await fleet.add(8);
+
+  await goTo(page, 'Groups');
+  await button(page, 'New group').click();
+  await dialog.getByLabel('Name').fill(HOSTILE);
+  await dialog.getByLabel('Label or attribute').fill('site');
+  await dialog.getByLabel('Values').fill('north');
+  await dialog.getByText('It takes 3 devices now.').waitFor();
+  await button(dialog, 'Create').click();
+
+  await upload(page, '1.0', [capsule('a-img1-trial'), capsule('tampered-payload')]);
+  await page.getByRole('alert').getByText('tampered-payload.cap does not match its signature').waitFor();
+  await button(page, 'Clear').click();
+  await upload(page, '1.0', RECORDED.a.files);
+  await rollOut(page);
+  await page.getByRole('status').getByText('Completed.').waitFor();
+  expect(fleet.tally(versionOf)).toEqual({ '1.0': 8 });
+  await button(page, 'Revert').click();
+  await dialog.getByText('8 devices cannot go back').waitFor();
+  await page.keyboard.press('Escape');
+
+  fleet.faults.push({ kind: 'fails-health', isIn: ({ version }) => version === 11 });
+  await upload(page, '2.0', RECORDED.b.files);
+  await rollOut(page);
+  await page.getByRole('status').getByText('Every device that can go back has gone back.').waitFor();
+  await page.getByRole('group', { name: 'Failures' }).getByText('It failed its checks: services.').waitFor();
+  expect([fleet.tally(versionOf), page.faults]).toEqual([{ '1.0': 8 }, []]);
+}, 240_000);
+
+test('an operator pauses, resumes, approves and reverts by keyboard; a viewer gets no such buttons', async () => {
+  const scene = await stage.givenFleet({ devices: 3, running: '1.0' });
+  await scene.rollOut('2.0', { waves: [1], approveWaves: [2] });
+  await scene.flashShows({ '1.0': 2, '2.0': 1 });
+  const page = await newPage();
+  await page.goto(`${stage.server.url}/#/rollouts/${scene.id}?token=${ADMIN_TOKEN}`);
+  for (const device of scene.devices) device.defersReboots = true;
+  for (const [name, state] of [
+    ['Pause', 'paused'],
+    ['Resume', 'awaiting-approval'],
+    ['Approve', 'running'],
+    ['Revert', 'reverting'],
+  ]) {
+    if (name === 'Revert') await scene.reaches({ counts: { installing: 2 } });
+    await button(page, name).press('Enter');
+    if (name === 'Revert') await page.getByRole('dialog').getByText('2, whose files are withdrawn').waitFor();
+    await page.getByLabel('Reason').press('Enter');
+    await scene.reaches(state);
+    await page.getByRole('dialog').waitFor({ state: 'detached' });
+  }
+  expect(page.url()).not.toContain('token');
+
+  const { token } = await stage.server.call(api.tokens.create, { body: { name: 'onlooker', role: 'viewer' } });
+  const viewer = await newPage();
+  await viewer.goto(`${stage.server.url}/#/devices/${scene.devices[0].link.identity.deviceId}?token=${token}`);
+  await viewer.getByRole('heading', { name: 'Bank 1' }).waitFor();
+  expect(await viewer.getByRole('main').getByRole('button').count()).toBe(0);
+});
+
+test.each([
+  ['light', { width: 1360, height: 900 }],
+  ['dark', { width: 375, height: 740 }],
+])(
+  'every page is sound in %s at %j, and hostile text stays text',
+  async (colorScheme, viewport) => {
+    const scene = await stage.givenFleet({ devices: 2, running: '1.0', attributesOf: () => ({ note: HOSTILE }) });
+    await scene.fleet.stop();
+    await stage.server.call(api.webhooks.create, { body: { url: 'http://localhost/hook', events: ['agent.error'] } });
+    const page = await newPage({ colorScheme, viewport });
+    await page.goto(`${stage.server.url}/#/sign-in?token=${ADMIN_TOKEN}`);
+    const pages = {
+      '': 'Fleet',
+      rollouts: 'Rollouts',
+      [`rollouts/${scene.id}`]: `${scene.model} 1.0`,
+      'rollouts/new': 'New rollout',
+      releases: 'Releases',
+      [`release?model=${scene.model}&version=3.0`]: `${scene.model} 3.0`,
+      ...{
+        devices: 'Devices',
+        groups: 'Groups',
+        models: 'Models',
+        enrollment: 'Enrollment',
+        access: 'Access',
+        webhooks: 'Webhooks',
+        audit: 'Audit log',
+      },
+      [`devices/${scene.devices[0].link.identity.deviceId}`]: scene.devices[0].options.serial,
+    };
+    await page.getByRole('heading', { level: 1, name: 'Fleet' }).waitFor();
+    for (const [path, name] of Object.entries(pages)) {
+      await page.goto(`${stage.server.url}/#/${path}`);
+      await page.getByRole('heading', { level: 1, name, exact: true }).waitFor();
+      await expectSound(page);
+    }
+    expect([await page.getByText(HOSTILE).count(), await page.locator('img[src=x]').count()]).toEqual([1, 0]);
+  },
+  240_000,
+);
+
+test('the API reference renders from the document', async () => {
+  const page = await newPage();
+  await page.goto(`${stage.server.url}/api/docs`);
+  await page.getByText('Start a rollout.').waitFor();
+  expect(page.faults).toEqual([]);
+});

@@ -1,0 +1,127 @@
+import { Button, SimpleGrid, Text } from '@mantine/core';
+import { useDebouncedValue } from '@mantine/hooks';
+import { useState } from 'react';
+import { useNavigate } from 'react-router';
+import { api, type Schemas, STEADY } from '../../api/client.ts';
+import { Choice, FallbackChoice, GroupChoice, ModelChoice, useModels, useReleases } from '../../parts/choices.tsx';
+import { Entered } from '../../parts/dialog.tsx';
+import { List, useView } from '../../parts/list.tsx';
+import { Loaded, Refusal } from '../../parts/loaded.tsx';
+import { Card, Empty, Page, To } from '../../parts/page.tsx';
+import { Notice, Warnings } from '../../parts/state.tsx';
+import { counted, number } from '../../parts/words.ts';
+import { PolicyFields, policyOf, type RolloutRequest } from './policy-fields.tsx';
+
+type Terms = Omit<RolloutRequest, 'model' | 'release'>;
+
+function termsOf(form: HTMLFormElement): Terms {
+  const entered = new Entered(new FormData(form));
+  const startAt = entered.text('startAt');
+  return {
+    group: entered.text('group'),
+    fallback: entered.text('fallback'),
+    startAt: startAt && new Date(startAt).toISOString(),
+    policy: policyOf(entered),
+  };
+}
+
+export function NewRolloutPage() {
+  const [view, navigate, models] = [useView(), useNavigate(), useModels()];
+  const model = view.get('model') ?? models.data?.items[0]?.name;
+  const releases = useReleases(model);
+  const versions = releases.data?.items.map(({ version }) => version) ?? [];
+  const release = versions.find((version) => version === view.get('release')) ?? versions[0];
+  const [terms, setTerms] = useState<Terms>({});
+  const [settled] = useDebouncedValue(terms, 300);
+  const body = { ...settled, model: model ?? '', release: release ?? '' };
+  const preflight = api.useQuery(
+    'post',
+    '/api/v1/preflight',
+    { body },
+    { ...STEADY, enabled: release !== undefined, refetchInterval: 5000 },
+  );
+  const start = api.useMutation('post', '/api/v1/rollouts', { onSuccess: ({ id }) => navigate(`/rollouts/${id}`) });
+  // What starts is what the preflight was shown for.
+  const ready = preflight.isSuccess && !preflight.isPlaceholderData && !preflight.data.refusal && terms === settled;
+  const nothingToOffer = models.data?.items.length === 0 || releases.data?.items.length === 0;
+  return (
+    <Page title="New rollout" about="The defaults suit most fleets: five canaries, then waves that grow fourfold.">
+      <form
+        onChange={({ currentTarget }) => setTerms(termsOf(currentTarget))}
+        onSubmit={(event) => {
+          event.preventDefault();
+          start.mutate({ body });
+        }}
+      >
+        <SimpleGrid cols={{ base: 1, md: 2 }} style={{ alignItems: 'start' }}>
+          <Card title="What goes where">
+            <SimpleGrid cols={{ base: 1, xs: 2 }}>
+              <ModelChoice value={model ?? ''} onChange={({ target }) => view.set('model', target.value)} />
+              <Choice
+                label="Release"
+                of={versions}
+                value={release ?? ''}
+                onChange={({ target }) => view.set('release', target.value)}
+              />
+            </SimpleGrid>
+            <GroupChoice name="group" none="Every device of the model" />
+            <FallbackChoice name="fallback" model={model} except={release} />
+            <PolicyFields />
+          </Card>
+          <Card title="Preflight">
+            {nothingToOffer ? (
+              <Empty>
+                There is no release to roll out.
+                <br />
+                <To to="/releases">Upload one</To>
+              </Empty>
+            ) : (
+              <Loaded query={preflight}>{(data) => <Preflight of={data} />}</Loaded>
+            )}
+            <Refusal error={start.error} />
+            <Button type="submit" disabled={!ready} loading={start.isPending}>
+              Start rollout
+            </Button>
+          </Card>
+        </SimpleGrid>
+      </form>
+    </Page>
+  );
+}
+
+function Preflight({
+  of: { devices, offline, waves, cannotTake, noWayBack, warnings, refusal },
+}: {
+  of: Schemas['Preflight'];
+}) {
+  const named = ({ devices: count, serials, reason }: Schemas['Preflight']['cannotTake'][number]) =>
+    `${counted(count, 'device')} (${serials.slice(0, 3).join(', ')}${count > 3 ? ', …' : ''}): ${reason}`;
+  return (
+    <>
+      <Text size="sm">
+        {counted(devices, 'device')} can take the release.
+        {offline > 0 && ` ${number(offline)} of them are offline, and follow when they report.`}
+      </Text>
+      {devices > 0 && (
+        <List
+          label="Waves"
+          rows={waves}
+          empty=""
+          columns={{
+            Wave: (wave) => `${wave.number}${wave.approval ? ', after approval' : ''}`,
+            Devices: (wave) => number(wave.devices),
+            'In all': ({ size }) => number(size),
+          }}
+        />
+      )}
+      {cannotTake.map((kind) => (
+        <Notice key={kind.reason} tone="waiting">
+          Left out: {named(kind)}
+        </Notice>
+      ))}
+      <Warnings of={[...noWayBack.map((kind) => `No way back for ${named(kind)}`), ...warnings]} />
+      {devices > 0 && noWayBack.length === 0 && <Notice tone="good">Every device has a way back.</Notice>}
+      {refusal && <Notice tone="bad">{refusal}</Notice>}
+    </>
+  );
+}

@@ -1,0 +1,205 @@
+import { Grid, Stack, Switch } from '@mantine/core';
+import { useParams } from 'react-router';
+import { api, type Schemas, STEADY } from '../../api/client.ts';
+import { Choice } from '../../parts/choices.tsx';
+import { CountsBar, CountsInWords, MEMBER_STATES, type MemberState } from '../../parts/counts.tsx';
+import { List, Pager, useView } from '../../parts/list.tsx';
+import { Loaded } from '../../parts/loaded.tsx';
+import { Card, Facts, Page, To } from '../../parts/page.tsx';
+import { Notice, State, toneOf } from '../../parts/state.tsx';
+import { Timeline } from '../../parts/timeline.tsx';
+import { dateTime, duration, number, spoken } from '../../parts/words.ts';
+import { Controls } from './controls.tsx';
+import { HistoryChart } from './history-chart.tsx';
+import { VerdictCard } from './verdict.tsx';
+
+type Rollout = Schemas['Rollout'];
+
+export default function RolloutPage() {
+  const { id = '' } = useParams();
+  const query = api.useQuery('get', '/api/v1/rollouts/{id}', { params: { path: { id } } }, { refetchInterval: 1000 });
+  const { data: rollout } = query;
+  return (
+    <Page
+      title={rollout ? `${rollout.model} ${rollout.release}` : 'Rollout'}
+      badge={rollout && <State of={rollout.state} />}
+      about={
+        rollout &&
+        `To ${rollout.group ? `group ${rollout.group}` : 'every device'}, from ${dateTime(rollout.startAt)}, by ${rollout.startedBy}`
+      }
+      actions={rollout && <Controls rollout={rollout} />}
+    >
+      <Loaded query={query}>
+        {(data) => (
+          <>
+            <Notice tone={toneOf(data.state)}>{data.reason}</Notice>
+            <Grid align="stretch">
+              <Grid.Col span={{ base: 12, lg: 7 }} display="grid">
+                <HistoryChart id={id} />
+              </Grid.Col>
+              <Grid.Col span={{ base: 12, lg: 5 }} display="grid">
+                <VerdictCard verdict={data.verdict} />
+              </Grid.Col>
+              <Grid.Col span={{ base: 12, lg: 7 }} display="grid">
+                <Waves rollout={data} />
+              </Grid.Col>
+              <Grid.Col span={{ base: 12, lg: 5 }} display="grid">
+                <Failures rollout={data} />
+              </Grid.Col>
+            </Grid>
+            <Events id={id} />
+            <Members id={id} />
+            <Policy rollout={data} />
+          </>
+        )}
+      </Loaded>
+    </Page>
+  );
+}
+
+function Waves({ rollout: { waves, state } }: { rollout: Rollout }) {
+  const ended = ['reverting', 'reverted', 'cancelled'].includes(state);
+  return (
+    <Card title="Waves">
+      <List
+        label="Waves"
+        rows={waves}
+        empty=""
+        columns={{
+          Wave: (wave) => wave.number,
+          'Up to': ({ size }) => number(size),
+          Status: ({ passed, openedAt }) => (
+            <State of={passed ? 'passed' : !openedAt ? 'not-opened' : ended ? 'stopped' : 'open'} />
+          ),
+          Devices: ({ counts, openedAt }) =>
+            openedAt && (
+              <Stack gap={6}>
+                <CountsBar counts={counts} />
+                <CountsInWords counts={counts} />
+              </Stack>
+            ),
+        }}
+      />
+    </Card>
+  );
+}
+
+const Failures = ({ rollout }: { rollout: Rollout }) => (
+  <Card title="Failures by cause">
+    <List
+      label="Failures"
+      rows={rollout.failures}
+      empty="No device has failed."
+      columns={{
+        Devices: ({ devices }) => number(devices),
+        Cause: ({ cause }) => <State of="failed">{spoken(cause)}</State>,
+        Detail: ({ reason }) => <span className="wraps">{reason}</span>,
+      }}
+    />
+  </Card>
+);
+
+function Events({ id }: { id: string }) {
+  const view = useView();
+  const devices = view.get('deviceEvents');
+  const events = api.useQuery(
+    'get',
+    '/api/v1/rollouts/{id}/events',
+    { params: { path: { id }, query: { devices, limit: 20, cursor: view.get('events') } } },
+    STEADY,
+  );
+  const toggle = (
+    <Switch
+      label="Include devices"
+      checked={Boolean(devices)}
+      onChange={({ target }) => view.set('deviceEvents', target.checked ? 'true' : null, 'events')}
+    />
+  );
+  return (
+    <Card title="Timeline" actions={toggle}>
+      <Loaded query={events}>
+        {({ items, nextCursor }) => (
+          <>
+            <Timeline label="Timeline" events={items} withDevices={Boolean(devices)} />
+            <Pager next={nextCursor} name="events" />
+          </>
+        )}
+      </Loaded>
+    </Card>
+  );
+}
+
+function Members({ id }: { id: string }) {
+  const view = useView();
+  const state = view.get('state') as MemberState | undefined;
+  const members = api.useQuery(
+    'get',
+    '/api/v1/rollouts/{id}/devices',
+    { params: { path: { id }, query: { state, limit: 10, cursor: view.get('cursor') } } },
+    STEADY,
+  );
+  const filter = (
+    <Choice
+      aria-label="State"
+      size="xs"
+      none="Every state"
+      of={MEMBER_STATES}
+      value={state ?? ''}
+      onChange={({ target }) => view.set('state', target.value)}
+    />
+  );
+  return (
+    <Card title="Devices" actions={filter}>
+      <Loaded query={members}>
+        {({ items, nextCursor }) => (
+          <>
+            <List
+              label="Devices"
+              rows={items}
+              empty="No device is in that state."
+              columns={{
+                Serial: ({ deviceId, serial }) => <To to={`/devices/${deviceId}`}>{serial}</To>,
+                Wave: ({ wave }) => wave,
+                State: (member) => (
+                  <>
+                    <State of={member.state} />
+                    {member.overdue && ' overdue'}
+                  </>
+                ),
+                Attempts: ({ attempts }) => attempts,
+                Why: ({ reason }) => reason,
+              }}
+            />
+            <Pager next={nextCursor} />
+          </>
+        )}
+      </Loaded>
+    </Card>
+  );
+}
+
+const Policy = ({ rollout: { id, policy, fallback, watchUntil } }: { rollout: Rollout }) => (
+  <Card title="Policy">
+    <Facts
+      of={{
+        Soak: duration(policy.soakSeconds),
+        Deadline: duration(policy.deadlineSeconds),
+        Watch: duration(policy.watchSeconds) + (watchUntil ? `, until ${dateTime(watchUntil)}` : ''),
+        'Accepts wait for': `the ${policy.acceptAfter}`,
+        'Failure limit': policy.maxFailures,
+        'In flight at most': [
+          policy.maxInFlight,
+          ...policy.maxInFlightPer.map(({ attribute, max }) => `${max} per ${attribute}`),
+        ]
+          .filter(Boolean)
+          .join(', '),
+        Windows: policy.windows
+          .map(({ days, from, to, timeZone }) => `${days.join(',')} ${from}–${to} ${timeZone}`)
+          .join('; '),
+        'Spread over': policy.spreadBy.join(', '),
+        Fallback: fallback,
+        Id: id,
+      }}
+    />
+  </Card>
+);
