@@ -1,4 +1,11 @@
-import { createPrivateKey, generateKeyPairSync, type KeyObject, randomBytes, randomUUID } from 'node:crypto';
+import {
+  createPrivateKey,
+  createSecretKey,
+  generateKeyPairSync,
+  type KeyObject,
+  randomBytes,
+  randomUUID,
+} from 'node:crypto';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { SignJWT } from 'jose';
 import { Database, type ServerKey } from '../platform/database/database.ts';
@@ -16,7 +23,7 @@ interface OrderKey {
 /** The Ed25519 keys that sign orders, and the secret behind nonces and device tokens. Replicas share them. */
 @Injectable()
 export class ServerKeysService implements OnModuleInit {
-  tokenSecret = Buffer.alloc(0);
+  tokenSecret!: KeyObject;
   /** Changes whenever the set of order keys does. */
   ids = '';
   private orderKeys: OrderKey[] = [];
@@ -66,7 +73,7 @@ export class ServerKeysService implements OnModuleInit {
 
   async reload(): Promise<void> {
     const keys = await this.db.serverKey.findMany({ orderBy: { version: 'desc' } });
-    this.tokenSecret = Buffer.from(keys.find((key) => key.purpose === 'token')?.secret ?? '', 'base64');
+    this.tokenSecret = createSecretKey(keys.find((key) => key.purpose === 'token')?.secret ?? '', 'base64');
     this.orderKeys = keys
       .filter((key) => key.purpose === 'order')
       .map(({ id, version, secret }) => ({ id, version, key: createPrivateKey(secret) }));

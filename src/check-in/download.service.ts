@@ -7,6 +7,7 @@ import { notFound, unavailable } from '../platform/http/problem.ts';
 import type { DeviceCredential } from '../platform/http/route.ts';
 import { Log } from '../platform/log.ts';
 import { deviceProtocol } from '../protocol/api/device-protocol.ts';
+import { CapsuleCache, partOf } from './capsule-cache.ts';
 import { DeviceReader } from './device-reader.ts';
 import { ModelCache, type ModelContext } from './model-cache.ts';
 
@@ -18,6 +19,7 @@ export interface Download {
 @Injectable()
 export class DownloadService {
   private readonly warn: (error: unknown) => void;
+  private readonly cache: CapsuleCache;
 
   constructor(
     private readonly reader: DeviceReader,
@@ -25,6 +27,7 @@ export class DownloadService {
     private readonly blobs: BlobStore,
     log: Log,
   ) {
+    this.cache = new CapsuleCache(blobs);
     this.warn = log.throttledWarning('Could not read a capsule from the blob store.');
   }
 
@@ -42,8 +45,8 @@ export class DownloadService {
     const file = files.get(sha256);
     if (!file) throw notFound('file', sha256);
     const open = async (range?: ByteRange) => {
-      if ('bytes' in file) return file.bytes.subarray(range?.start, range && range.end + 1);
-      return this.blobs.read({ tenantId, sha256 }, range).catch((error: unknown) => {
+      if ('bytes' in file) return partOf(file.bytes, range);
+      return this.cache.read({ tenantId, sha256 }, file.size, range).catch((error: unknown) => {
         this.warn(error);
         throw unavailable('The file cannot be read now. Try again later.', 30);
       });

@@ -4,7 +4,7 @@ import { obstacleToRelease } from '../planning/member.ts';
 import { steer } from '../planning/steer.ts';
 import { sum } from '../planning/waves.ts';
 import { Clock } from '../platform/clock.ts';
-import { Database, tryLock } from '../platform/database/database.ts';
+import { Database, lock, tryLock } from '../platform/database/database.ts';
 import { Settings } from '../platform/settings.ts';
 import { isLive } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
@@ -33,7 +33,8 @@ export class DriverService {
     private readonly settings: Settings,
   ) {}
 
-  async advance(id: string): Promise<void> {
+  /** With `wait`, it takes its turn after a job that is at the same rollout, and does not leave the work to it. */
+  async advance(id: string, wait = false): Promise<void> {
     const began = performance.now();
     for (let moves = 0; moves < MOST_MOVES; moves++) {
       const row = await this.db.rollout.findUnique({ where: { id }, include: rolloutInclude });
@@ -41,7 +42,7 @@ export class DriverService {
       const rollout = asRollout(row);
       const moment = await momentOf(this.db, rollout.policy, this.settings, this.clock.now());
       const following = await this.isFollowing(rollout);
-      const standing = await this.tend(rollout, moment, following);
+      const standing = await this.tend(rollout, moment, following, wait);
       if (standing && (await this.move(rollout, moment, standing))) continue;
       await sampleCounts(this.db, rollout, this.clock.now());
       const busy =
@@ -54,14 +55,16 @@ export class DriverService {
   }
 
   /** Deadlines, the roster and the gates. Null if another job is at them. */
-  private async tend(rollout: Rollout, moment: Moment, following: boolean): Promise<Survey | null> {
+  private async tend(rollout: Rollout, moment: Moment, following: boolean, wait: boolean): Promise<Survey | null> {
     const { state } = rollout;
     if (state === 'reverting' || state === 'reverted' || state === 'cancelled') await dropUntouched(this.db, rollout);
     if (state === 'reverting') await strandSilent(this.db, rollout, moment);
     await expireSteps(this.db, rollout, moment);
     await measureShifts(this.db, rollout, moment);
     return this.db.$transaction(async (tx) => {
-      if (!(await tryLock(tx, `rollout ${rollout.id}`))) return null;
+      const turn = `rollout ${rollout.id}`;
+      if (wait) await lock(tx, turn);
+      else if (!(await tryLock(tx, turn))) return null;
       if (following && (await tryLock(tx, membershipLock(rollout.modelId))))
         await updateRoster(tx, rollout, moment.now);
       const before = await survey(tx, rollout, moment);

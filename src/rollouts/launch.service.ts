@@ -57,7 +57,7 @@ export class LaunchService {
       return created;
     });
     // A failure here is no failure to start: the sweep takes over.
-    if (devices <= SMALL_ROLLOUT) await this.driver.advance(id).catch(() => undefined);
+    if (devices <= SMALL_ROLLOUT) await this.driver.advance(id, true).catch(() => undefined);
     return this.rollouts.get(actor, id);
   }
 

@@ -1,5 +1,8 @@
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
+import { digestOf } from '../../src/check-in/digest.ts';
 import { api } from '../../src/protocol/api/index.ts';
 import { read, RECORDED } from '../support/fixtures.ts';
 import { ManualDevice } from '../support/protocol.ts';
@@ -88,6 +91,22 @@ test("a download needs a token of the model's own devices, and resumes by Range"
   expect((await fetch(device.url + url)).status).toBe(401);
   expect((await device.get(url, { authorization: `Bearer ${ADMIN_TOKEN}` })).status).toBe(401);
   expect((await stranger.get(url)).status).toBe(404);
+});
+
+test('a stored file that has changed is not served, until the same upload mends it', async () => {
+  const { model, enrollmentToken, upload } = await stage.givenModel();
+  const device = await new ManualDevice(stage.server.url, enrollmentToken).signIn();
+  const [{ sha256 }] = (await upload('3.0')).files;
+  const blobs = join(stage.server.env.TWINBANK_DATA_DIR, 'blobs');
+  writeFileSync(join(blobs, readdirSync(blobs)[0], sha256), `not ${model}'s`);
+  expect((await device.get(`/device/v1/files/${sha256}`)).status).toBe(503);
+  await upload('3.0');
+  expect((await device.get(`/device/v1/files/${sha256}`)).status).toBe(200);
+});
+
+test('a trial counter that is null and one that is left out are different reports', () => {
+  const report = { health: { checks: {} } };
+  expect(digestOf({ ...report, trialCounter: null }, '')).not.toBe(digestOf(report, ''));
 });
 
 test.each([

@@ -29,7 +29,9 @@ export class Database extends PrismaClient {
       adapter: new PrismaPg({ ...config, max: 12 }, { onPoolError: onError, onConnectionError: onError }),
       transactionOptions: { maxWait: 15_000, timeout: 600_000 },
     });
-    this.hotPool = new pg.Pool({ ...config, max: 6 }).on('error', onError);
+    // These all go by key. A plan that was cached while a table was small would go on scanning it as the fleet grows.
+    const byKey = `${config.options} -c enable_seqscan=off -c enable_hashjoin=off -c enable_mergejoin=off`;
+    this.hotPool = new pg.Pool({ ...config, options: byKey, max: 6 }).on('error', onError);
   }
 
   async close(): Promise<void> {

@@ -14,7 +14,7 @@ export const PHASES = [
   { name: 'Going back', color: 'orange.5', states: ['reverting', 'rolling-back'] },
   { name: 'Back', color: 'violet.5', states: ['reverted'] },
   { name: 'Needs a person', color: 'red.7', states: ['quarantined', 'stranded'] },
-  { name: 'Untouched', color: 'gray.5', states: ['pending', 'withdrawn', 'skipped'] },
+  { name: 'Untouched', color: 'var(--untouched)', states: ['pending', 'withdrawn', 'skipped'] },
 ] satisfies { name: string; color: string; states: MemberState[] }[];
 
 export const MEMBER_STATES: MemberState[] = PHASES.flatMap(({ states }) => states);

@@ -82,36 +82,46 @@ export function Action<Result>({
       <Button {...LOOKS[look]} onClick={open}>
         {label}
       </Button>
-      <Modal opened={opened} onClose={dialog.close} title={<b>{title}</b>}>
-        {action.isSuccess && result ? (
-          <Stack>
-            {result(action.data)}
-            <Button onClick={dialog.close} ml="auto">
-              Done
-            </Button>
-          </Stack>
-        ) : (
-          <form
-            onSubmit={(event) => {
-              event.preventDefault();
-              action.mutate(new Entered(new FormData(event.currentTarget)));
-            }}
-          >
-            <Stack>
-              {children}
-              <Refusal error={action.error} />
-              <Group justify="flex-end">
-                <Button variant="default" onClick={dialog.close}>
-                  Not now
+      <Modal.Root opened={opened} onClose={dialog.close} size="lg">
+        <Modal.Overlay />
+        <Modal.Content>
+          {/* Mantine makes this a <header>, which would be a second banner on the page. */}
+          <Modal.Header role="none">
+            <Modal.Title fw={700}>{title}</Modal.Title>
+            <Modal.CloseButton aria-label="Close" />
+          </Modal.Header>
+          <Modal.Body>
+            {action.isSuccess && result ? (
+              <Stack>
+                {result(action.data)}
+                <Button onClick={dialog.close} ml="auto">
+                  Done
                 </Button>
-                <Button type="submit" loading={action.isPending} color={look === 'danger' ? 'red.9' : undefined}>
-                  {verb}
-                </Button>
-              </Group>
-            </Stack>
-          </form>
-        )}
-      </Modal>
+              </Stack>
+            ) : (
+              <form
+                onSubmit={(event) => {
+                  event.preventDefault();
+                  action.mutate(new Entered(new FormData(event.currentTarget)));
+                }}
+              >
+                <Stack>
+                  {children}
+                  <Refusal error={action.error} />
+                  <Group justify="flex-end">
+                    <Button variant="default" onClick={dialog.close}>
+                      Not now
+                    </Button>
+                    <Button type="submit" loading={action.isPending} color={look === 'danger' ? 'red.9' : undefined}>
+                      {verb}
+                    </Button>
+                  </Group>
+                </Stack>
+              </form>
+            )}
+          </Modal.Body>
+        </Modal.Content>
+      </Modal.Root>
     </>
   );
 }
