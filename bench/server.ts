@@ -146,11 +146,11 @@ async function measure(stage) {
   card.rates(`Idle check-ins, ${FLEET} devices : empty route`, fleet.idle, fleet.empty, 0.5);
   await changingCheckIns(stage);
   await downloads(stage);
-  if (flags.quick) return;
 
   const replica = await Server.start({ ...stage.env, TWINBANK_ROLE: 'api' });
   teardown.add(() => replica.stop());
   await startsAndReverts(stage, replica);
+  if (flags.quick) return;
   const fleetReads = await reads(stage, replica);
 
   await server.start();

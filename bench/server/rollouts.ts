@@ -23,17 +23,19 @@ async function sample(times, work) {
   return spreadOf(taken);
 }
 
-const waitFor = (server, id, isSo, meanwhile) =>
+const OFFERED = "EXISTS (SELECT FROM members WHERE rollout_number = r.number AND state = 'offered')";
+
+const waitFor = (server, id, condition, meanwhile) =>
   eventually(async () => {
     await meanwhile?.();
-    const rollout = await server.call(api.rollouts.get, { params: { id } });
-    if (!isSo(rollout)) throw new Error(`The rollout is stuck: ${rollout.state}. ${rollout.reason}`);
-  }, 300);
+    if ((await server.query(`SELECT FROM rollouts r WHERE id = $1 AND ${condition}`, [id])).length === 0)
+      throw new Error(`The rollout has not reached: ${condition}`);
+  }, 180);
 
 /** Offers a release to all at once, and times a revert until no replica orders the model's board to update. */
 export async function timeRevert(model, { id }, replicas, token) {
   const { server, board } = model;
-  await waitFor(server, id, ({ counts }) => counts.offered > 0);
+  await waitFor(server, id, OFFERED);
   await board.step();
   const ordersUpdate = async ({ url }) => {
     const body = JSON.stringify({ ...board.report(), nonce: String(Math.random()) });
@@ -42,16 +44,14 @@ export async function timeRevert(model, { id }, replicas, token) {
     return decodeJwt(order).kind === 'update';
   };
   for (const replica of replicas) if (!(await ordersUpdate(replica))) throw new Error('The board was not offered it.');
-  const time = await timed(async () => {
-    await server.call(api.rollouts.revert, { params: { id }, body: {} });
-    for (const replica of replicas) while (await ordersUpdate(replica));
-  });
-  await waitFor(
-    server,
-    id,
-    ({ state }) => state === 'reverted',
-    () => board.step(),
-  );
+  const inForceOn = async (replica) => {
+    while (await ordersUpdate(replica));
+  };
+  const [time] = await Promise.all([
+    timed(() => Promise.all(replicas.map(inForceOn))),
+    server.call(api.rollouts.revert, { params: { id }, body: {} }),
+  ]);
+  await waitFor(server, id, "state = 'reverted'", () => board.step());
   return time;
 }
 
@@ -67,7 +67,7 @@ export async function timeBareInsert({ server, row }, { id }) {
   return time;
 }
 
-export const firstWaveOpen = (server, { id }) => waitFor(server, id, ({ counts }) => counts.offered > 0);
+export const firstWaveOpen = (server, { id }) => waitFor(server, id, OFFERED);
 
 /** Judging is timed in this process, with the server's own code and no worker running. */
 export async function timeReads(server, db, settings, { id }) {

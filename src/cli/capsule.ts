@@ -106,7 +106,7 @@ async function dump(path: string, options: Options): Promise<void> {
 
 async function guidgen(args: string[], options: { json?: boolean }): Promise<void> {
   const given = attempt(() => parseGuid(args[0] ?? ''));
-  const [namespace = '', path, ...names] =
+  const [namespace, path, ...names] =
     given instanceof FormatError ? [DEFAULT_NAMESPACE, ...args] : [given, ...args.slice(1)];
   if (!path || names.length === 0) throw new UsageError('Give a device tree and at least one image name.');
   const [compatible] = await parseFile(path, (bytes) =>

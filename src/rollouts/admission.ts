@@ -122,15 +122,16 @@ function letThrough(
   { quotas, condition, set }: Passage,
 ): Promise<number> {
   const halfway = new Date((now.getTime() + onlineAfter.getTime()) / 2);
+  // Rows are found by their whole key. By the rollout's number, stale statistics can make the join quadratic.
   return tx.$executeRaw`
     WITH candidates AS (
-      SELECT m.device_id, m.revision, ${cellOf(rollout.policy)} AS cell, hashtextextended(m.device_id::text, ${rollout.number}) AS lot,
+      SELECT m.device_id, m.rollout_number, m.revision, ${cellOf(rollout.policy)} AS cell, hashtextextended(m.device_id::text, ${rollout.number}) AS lot,
              width_bucket(p.last_seen_at, ARRAY[${halfway}, ${secondsAfter(now, -FRESH_SECONDS)}]::timestamptz[]) AS freshness
       FROM ${membersOf(rollout)} AND ${condition}
-    ), ranked AS (
+    ), ranked AS MATERIALIZED (
       SELECT *, row_number() OVER (PARTITION BY cell ORDER BY freshness DESC NULLS LAST, lot) AS place FROM candidates
     )
     UPDATE members m SET ${set}, since = ${now}, overdue = false, revision = m.revision + 1
     FROM ranked JOIN json_to_recordset(${JSON.stringify(quotas)}::json) AS quota(cell text[], slots int) USING (cell)
-    WHERE m.rollout_number = ${rollout.number} AND m.device_id = ranked.device_id AND m.revision = ranked.revision AND place <= quota.slots`;
+    WHERE (m.device_id, m.rollout_number, m.revision) = (ranked.device_id, ranked.rollout_number, ranked.revision) AND place <= quota.slots`;
 }

@@ -22,6 +22,8 @@ import { transition } from './transition.ts';
 
 /** The least rest between two looks, and the rest as a multiple of the work, which spares a large fleet's database. */
 const REST = { live: { ms: 200, times: 3 }, ended: { ms: 1000, times: 20 } };
+/** One slow look, as in a busy moment, must not keep a small fleet's late joiners waiting for long. */
+const MOST_REST_MS_PER_DEVICE = 1;
 const MOST_MOVES = 4;
 
 /** Takes a rollout as far as it can go now. All of it is idempotent, so it may run twice, or be cut off anywhere. */
@@ -121,9 +123,12 @@ export class DriverService {
     );
   }
 
-  private async rest({ id, revision, state }: Rollout, busy: boolean, workMs: number): Promise<void> {
+  private async rest({ id, revision, state, modelId }: Rollout, busy: boolean, workMs: number): Promise<void> {
     const { ms, times } = isLive(state) ? REST.live : REST.ended;
-    const dueAt = busy ? new Date(this.clock.now().getTime() + Math.max(ms, times * workMs)) : null;
+    const most = isLive(state)
+      ? Infinity
+      : MOST_REST_MS_PER_DEVICE * (await this.db.device.count({ where: { modelId } }));
+    const dueAt = busy ? new Date(this.clock.now().getTime() + Math.max(ms, Math.min(times * workMs, most))) : null;
     await this.db.rollout.updateMany({ where: { id, revision }, data: { dueAt } });
   }
 }

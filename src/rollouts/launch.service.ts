@@ -21,6 +21,7 @@ import { describeOverlap, enlist, inAudience, overlapWith } from './roster.ts';
 
 /** Up to this many devices, the first wave is open by the time that the request is answered. */
 const SMALL_ROLLOUT = 5000;
+const FEW_DEVICES = 500;
 
 @Injectable()
 export class LaunchService {
@@ -81,6 +82,8 @@ export class LaunchService {
     const times = { startAt: startAt ?? now, changedAt: now, dueAt: now, waveOpenedAt: [], waveSizes: [] };
     const rollout = await tx.rollout.create({ data: { ...data, ...times, state: 'scheduled', startedBy: actor.name } });
     const enlisted = await enlist(tx, { ...proposal, number: rollout.number }, release, sql`TRUE`, now);
+    // PostgreSQL would otherwise plan every query on this rollout as if it had one device.
+    if (enlisted > FEW_DEVICES) await tx.$executeRaw`ANALYZE members (rollout_number, state, wave)`;
     const devices = enlisted - (await tx.member.count({ where: { rolloutNumber: rollout.number, state: 'skipped' } }));
     if (devices === 0) throw nobody(proposal);
 

@@ -33,7 +33,6 @@ export async function startServer(settings: Settings): Promise<RunningServer> {
     const tls = loadTls(settings);
     const databaseUrl = await openDatabase(settings, teardown);
     const migrations = await migrate(databaseUrl);
-    if (env.DATABASE_URL && migrations.length > 0) log.info('Migrated the database.', { migrations });
     const database = new Database(databaseUrl, log);
     teardown.add(() => database.close());
     if (await noteRestore(database, new Date()))
@@ -47,6 +46,7 @@ export async function startServer(settings: Settings): Promise<RunningServer> {
     const tokens = app.get(ApiTokensService);
     if (env.TWINBANK_ADMIN_TOKEN) await tokens.ensureFirst(env.TWINBANK_ADMIN_TOKEN);
     const url = await listen(app, settings);
+    if (env.DATABASE_URL && migrations.length > 0) log.info('Migrated the database.', { migrations });
     if (settings.hasDuty('worker')) jobs.work();
     // Only now, so that a start which fails cannot use up the one showing of the token.
     return { url, newAdminToken: await tokens.ensureFirst(), stop: () => teardown.run() };

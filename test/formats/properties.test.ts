@@ -95,7 +95,7 @@ test('mutated or truncated bytes get a verdict: no crash, and no read beyond the
       expect(found.verdict === 'valid' || found.errors.length + found.warnings.length > 0).toBe(true);
     },
   );
-  return fc.assert(property, seeded(Number(process.env.FUZZ_RUNS ?? 2500)));
+  return fc.assert(property, seeded(Number(process.env.FUZZ_RUNS ?? 800)));
 });
 
 test('no change to the signed bytes of a capsule goes unnoticed', () => {

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import pg from 'pg';
+import { embeddedUrl } from '../../dist/platform/database/embedded-postgres.js';
 import { Client } from '../../src/protocol/api/client.ts';
 import { BIN, launch, printed, scratch, twinbank } from './processes.ts';
 
@@ -48,8 +49,8 @@ export class Server {
     return this.client.call(endpoint, request);
   }
 
-  query(text, values) {
-    return query(this.env.DATABASE_URL, text, values);
+  async query(text, values) {
+    return query(this.env.DATABASE_URL ?? (await embeddedUrl(this.env.TWINBANK_DATA_DIR)), text, values);
   }
 
   cli(...args) {

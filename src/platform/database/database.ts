@@ -20,10 +20,11 @@ export class Database extends PrismaClient {
   ) {
     const onError = log.throttledWarning('Lost a database connection.');
     // Compiling a query takes longer than running any of ours; sorts and hashes over a fleet should stay in memory.
+    // A nested loop over stored rows is chosen when statistics promise one row, and is quadratic when they are stale.
     const config = {
       connectionString: url,
       connectionTimeoutMillis: 10_000,
-      options: '-c jit=off -c work_mem=64MB -c timezone=UTC',
+      options: '-c jit=off -c work_mem=64MB -c enable_material=off -c timezone=UTC',
     };
     super({
       adapter: new PrismaPg({ ...config, max: 12 }, { onPoolError: onError, onConnectionError: onError }),

@@ -82,7 +82,7 @@ export class Client {
     const type = isJson ? 'application/json' : endpoint.consumes;
     return this.fetch(search ? `${path}?${search}` : path, {
       method: endpoint.method,
-      body: isJson ? JSON.stringify(body ?? {}) : (body as FormData | Buffer | undefined),
+      body: isJson ? JSON.stringify((body as object | undefined) ?? {}) : (body as FormData | Buffer | undefined),
       headers: type ? { 'content-type': type } : {},
       signal: endpoint.upload ? undefined : AbortSignal.timeout(TIMEOUT_MS),
     });

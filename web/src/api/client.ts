@@ -23,7 +23,7 @@ export const queryClient: QueryClient = new QueryClient({
 
 export const http = createFetchClient<paths>({ baseUrl: BASE_URL });
 http.use({
-  onRequest: ({ request }) => void request.headers.set('x-csrf-token', csrfToken),
+  onRequest: ({ request }) => request.headers.set('x-csrf-token', csrfToken),
   onResponse: ({ response, schemaPath }) => {
     if (response.status === 401 && schemaPath !== '/api/v1/session')
       void queryClient.invalidateQueries({ queryKey: ['get', '/api/v1/session'] });
