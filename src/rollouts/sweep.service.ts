@@ -40,6 +40,13 @@ export class SweepService {
   private async advance(id: string): Promise<void> {
     if (this.underWay.has(id)) return;
     this.underWay.add(id);
-    await this.driver.advance(id).finally(() => this.underWay.delete(id));
+    try {
+      await this.driver.advance(id);
+    } catch (error) {
+      // An ended rollout is deleted with its release, which may happen in the middle of a look at it.
+      if (await this.db.rollout.count({ where: { id } })) throw error;
+    } finally {
+      this.underWay.delete(id);
+    }
   }
 }
