@@ -122,9 +122,11 @@ describe.each([
           accept: 'yes',
           reboot: 'now',
         }));
-        for (const wanted of [{ kind: 'nothing' }, { kind: 'retreat', reason: 'Go back.' }, ...releases]) {
-          const { order } = plan(observed, wanted, 0);
-          const harm = order && harmOf(order, board);
+        const orders = [{ kind: 'nothing' }, { kind: 'retreat', reason: 'Go back.' }, ...releases]
+          .flatMap((wanted) => plan(observed, wanted, 0).order ?? [])
+          .map((order) => [[order.kind, ...order.files.map(({ sha256 }) => sha256)].join(), order]);
+        for (const order of new Map(orders).values()) {
+          const harm = harmOf(order, board);
           if (harm) wrong.push(`${name} ${at}: ${harm}`);
         }
       }

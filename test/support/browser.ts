@@ -31,8 +31,10 @@ export function useBrowser() {
 /** No finding of axe, no script error, no breach of the content security policy, and no sideways scrolling. */
 export async function expectSound(page) {
   await page.getByRole('status', { name: 'Loading' }).first().waitFor({ state: 'detached' });
-  await page.evaluate(AXE);
-  const { violations } = await page.evaluate('axe.run()');
+  if (!(await page.evaluate('"axe" in window'))) await page.evaluate(AXE);
+  const { violations } = await page.evaluate(
+    'axe.run({ resultTypes: ["violations"] }).then(({ violations }) => ({ violations }))',
+  );
   const findings = violations.map(
     ({ id, nodes }) => `${id}: ${nodes[0].html.slice(0, 150)} ${nodes[0].failureSummary}`,
   );

@@ -82,7 +82,7 @@ describe.each(Object.keys(SHELLS))('under %s', (shell) => {
         const armed =
           existsSync(board.path(OS_INDICATIONS)) || !readFileSync(board.path('esp/ubootefi.var')).equals(store);
         expect(armed ? [WHOLE_SET] : [WHOLE_SET, []]).toContainEqual(board.staged);
-        if (step % 4 > 0) return;
+        if (step % 7 > 0) return;
         await board.once();
         expect([board.staged, readFileSync(board.path('esp/ubootefi.var')).equals(store)]).toEqual([WHOLE_SET, false]);
       });

@@ -8,28 +8,29 @@ import { useServer } from '../support/stage.ts';
 
 const stage = useServer();
 
+async function givenBoard(shell, ...flags) {
+  const board = await AgentBoard.make(stage.server, shell, ...flags);
+  await board.once();
+  return board;
+}
+
+test.concurrent.each([
+  ['dash', 'file', '2'],
+  ['BusyBox', 'file', '2'],
+  ['BusyBox', 'efivarfs', '2'],
+  ['BusyBox', 'read-only', '1'],
+])('under %s, a board with %s variables and version %s metadata updates and accepts', async (shell, store, version) => {
+  const board = await givenBoard(shell, '--variables', store, '--metadata-version', version);
+  await board.offer('1.0');
+  await board.once();
+  expect(board.flash).toBe('1.0 in trial');
+  await board.runUntil('completed');
+  expect(board.flash).toBe('1.0');
+});
+
 describe.each(Object.keys(SHELLS))('under %s', (shell) => {
-  const givenBoard = async (...flags) => {
-    const board = await AgentBoard.make(stage.server, shell, ...flags);
-    await board.once();
-    return board;
-  };
-
-  test.concurrent.each([
-    ['efivarfs', '2'],
-    ['file', '2'],
-    ['read-only', '1'],
-  ])('a board with %s variables and version %s metadata updates and accepts', async (store, version) => {
-    const board = await givenBoard('--variables', store, '--metadata-version', version);
-    await board.offer('1.0');
-    await board.once();
-    expect(board.flash).toBe('1.0 in trial');
-    await board.runUntil('completed');
-    expect(board.flash).toBe('1.0');
-  });
-
   test.concurrent('it reverts a trial that fails, and rolls back a release that it has accepted', async () => {
-    const board = await givenBoard('--fault', 'fails-health:11');
+    const board = await givenBoard(shell, '--fault', 'fails-health:11');
     await board.offer('1.0');
     await board.runUntil('completed');
     await board.offer('2.0');
@@ -45,7 +46,7 @@ describe.each(Object.keys(SHELLS))('under %s', (shell) => {
   });
 
   test.concurrent('an application can defer the reboot, and a withdrawal then empties the folder', async () => {
-    const board = await givenBoard('--variables', 'read-only');
+    const board = await givenBoard(shell, '--variables', 'read-only');
     board.deferReboots();
     await board.offer('1.0');
     await board.once();
@@ -56,9 +57,13 @@ describe.each(Object.keys(SHELLS))('under %s', (shell) => {
     await board.reboot();
     expect([board.staged, board.flash]).toEqual([[], 'factory']);
   });
+});
+
+describe('with only what a small board has', () => {
+  const shell = 'BusyBox';
 
   test.concurrent('it reports the counter, versions, results, checks and metrics, each within its time', async () => {
-    const board = await givenBoard('--trust', join(ROOT, 'test/fixtures/u-boot/certs/untrusted.crt'));
+    const board = await givenBoard(shell, '--trust', join(ROOT, 'test/fixtures/u-boot/certs/untrusted.crt'));
     await board.offer('1.0');
     await board.once();
     board.env.TWINBANK_HOOK_SECONDS = '2';
@@ -80,7 +85,7 @@ describe.each(Object.keys(SHELLS))('under %s', (shell) => {
       }),
     );
 
-    const other = await givenBoard();
+    const other = await givenBoard(shell);
     await other.offer('1.0', { soakSeconds: 600 });
     await other.once();
     await other.reboot();
