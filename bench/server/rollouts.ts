@@ -44,13 +44,10 @@ export async function timeRevert(model, { id }, replicas, token) {
     return decodeJwt(order).kind === 'update';
   };
   for (const replica of replicas) if (!(await ordersUpdate(replica))) throw new Error('The board was not offered it.');
-  const inForceOn = async (replica) => {
-    while (await ordersUpdate(replica));
-  };
-  const [time] = await Promise.all([
-    timed(() => Promise.all(replicas.map(inForceOn))),
-    server.call(api.rollouts.revert, { params: { id }, body: {} }),
-  ]);
+  const time = await timed(async () => {
+    await server.call(api.rollouts.revert, { params: { id }, body: {} });
+    for (const replica of replicas) while (await ordersUpdate(replica));
+  });
   await waitFor(server, id, "state = 'reverted'", () => board.step());
   return time;
 }

@@ -10,7 +10,7 @@ test('from the packed tarball, in a folder of its own, the demo runs and the ser
   await npm(['pack', '--ignore-scripts', '--pack-destination', cwd], { cwd: ROOT });
   const [tarball] = readdirSync(cwd);
   writeFileSync(join(cwd, 'package.json'), '{}');
-  await npm(['install', '--prefer-offline', '--no-audit', `./${tarball}`], { cwd });
+  await npm(['install', '--no-audit', `./${tarball}`], { cwd });
   const twinbank = join(cwd, 'node_modules/.bin/twinbank');
 
   const server = launch(twinbank, ['serve', '--port', '0'], { cwd });
