@@ -13,12 +13,18 @@ export const { sql } = Prisma;
 export class Database extends PrismaClient {
   /** For check-ins, which use prepared statements and must not queue behind an operator's long query. */
   readonly hotPool: pg.Pool;
+  /** A pool ends before its sockets have closed, and the embedded database may stop in between. That is no loss. */
+  private readonly closing: AbortController;
 
   constructor(
     readonly url: string,
     log: Log,
   ) {
-    const onError = log.throttledWarning('Lost a database connection.');
+    const warn = log.throttledWarning('Lost a database connection.');
+    const closing = new AbortController();
+    const onError = (error: unknown) => {
+      if (!closing.signal.aborted) warn(error);
+    };
     // Compiling a query takes longer than running any of ours; sorts and hashes over a fleet should stay in memory.
     // A nested loop over stored rows is chosen when statistics promise one row, and is quadratic when they are stale.
     const config = {
@@ -32,10 +38,12 @@ export class Database extends PrismaClient {
     });
     // These all go by key. A plan that was cached while a table was small would go on scanning it as the fleet grows.
     const byKey = `${config.options} -c enable_seqscan=off -c enable_hashjoin=off -c enable_mergejoin=off`;
+    this.closing = closing;
     this.hotPool = new pg.Pool({ ...config, options: byKey, max: 6 }).on('error', onError);
   }
 
   async close(): Promise<void> {
+    this.closing.abort();
     await Promise.all([this.$disconnect(), this.hotPool.end()]);
   }
 }
