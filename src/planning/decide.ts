@@ -85,9 +85,9 @@ function withOrder({ memory, staged }: Observed, order: PlannedOrder | null, new
 }
 
 function concernOf({ memory, model, reading, late }: Observed, planned: Plan, member: Member | null): Concern | null {
+  if (planned.stranded) return { attention: 'stranded', reason: planned.stranded };
   if (memory.state === 'stuck') return { attention: 'stuck', reason: memory.detail };
   if (!reading && !late) return { attention: 'damaged', reason: memory.detail };
-  if (planned.stranded) return { attention: 'stranded', reason: planned.stranded };
   if (member?.state === 'stranded' || member?.state === 'quarantined')
     return { attention: member.state, reason: member.reason };
   if (planned.order || memory.trial) return null;

@@ -113,8 +113,8 @@ type Standing = [state: MemberState, reason?: string];
 
 function onRelease({ observed: { memory }, member }: Situation, release: Release, plan: Plan): Standing {
   if (member.wayBackId === release.id && !memory.trial) return ['skipped', `It already runs ${release.version}.`];
-  if (memory.state === 'stuck') return ['stranded', memory.detail];
   if (plan.stranded) return ['stranded', plan.stranded];
+  if (memory.state === 'stuck') return ['stranded', memory.detail];
   if (member.failure) return [memory.trial ? 'reverting' : 'accepted', member.reason];
   if (!member.soaked) return ['soaking'];
   if (!memory.trial) return ['accepted'];

@@ -10,6 +10,8 @@ export interface Bank {
   bad: boolean;
   /** The ESRT versions that it showed when it last ran. */
   versions: number[] | null;
+  /** It has run with an ESRT of zeros that may mean nothing. Any version later is of other firmware all the same. */
+  showedZeros?: true;
 }
 
 /** The metadata, reduced to what tells one report from the next. */

@@ -2,11 +2,12 @@ import { isDeepStrictEqual as same } from 'node:util';
 import type { MetricRule } from '../protocol/policy.ts';
 import type { Report } from '../protocol/report.ts';
 import { hashesOf, type Model, releaseOf, REVERT_FILE, sameSet } from './catalog.ts';
+import { crossChecked } from './cross-check.ts';
 import type { Happening } from './happening.ts';
 import { afterLostHistory } from './lost-history.ts';
 import { activeBank, type Bank, bankHolding, bankOf, blankMemory, type Memory, type Trial } from './memory.ts';
 import { failingChecks, read, type Reading, resultsOf } from './reading.ts';
-import { changed, type Comparison, explain, lingeringAfterExpiry, onTrial, type Transition } from './transition.ts';
+import { explain, lingeringAfterExpiry, onTrial, type Transition } from './transition.ts';
 
 /** A device as its latest report and its history show it. */
 export interface Observed {
@@ -50,7 +51,7 @@ export function observe(report: Report, known: Memory | null, { model, metricRul
 
   const comparison = earlier.layout && { model, memory: earlier, before: earlier.layout, reading, report, rebooted };
   const transition = comparison
-    ? (afterLostHistory(comparison) ?? explain(comparison) ?? otherVersions(comparison))
+    ? (afterLostHistory(comparison) ?? crossChecked(comparison, explain(comparison)))
     : firstSight(report, reading);
   if (transition) apply(memory, transition);
   else if (rebooted || isUnreadable(earlier)) settle(memory, reading);
@@ -126,16 +127,6 @@ function firstSight(report: Report, { layout }: Reading): Transition {
   };
 }
 
-/** The same bank shows other versions than before. Zeros prove nothing: a lost variable store gives them too. */
-function otherVersions(comparison: Comparison): Transition | null {
-  const { memory, reading, model, rebooted } = comparison;
-  const bank = activeBank(memory);
-  const expected = bank.versions ?? releaseOf(model, bank.releaseId)?.fwVersions;
-  const comparable = rebooted || (memory.lingering === null && !memory.esrtDoubtful);
-  if (!comparable || !expected || !reading.versions?.some(Boolean) || same(expected, reading.versions)) return null;
-  return changed(comparison);
-}
-
 function apply(memory: Memory, transition: Transition): void {
   const { state, certain, detail, lingering = null, esrtDoubtful = false } = transition;
   Object.assign(memory, { state, certain, detail, lingering, esrtDoubtful });
@@ -193,7 +184,8 @@ function showsActiveBank(
 }
 
 /** Keeps the running bank's versions, and names its release where exactly one has them. */
-function noteVersions(memory: Memory, { layout, versions }: Reading, model: Model): void {
+function noteVersions(memory: Memory, { layout, versions, showsZeros }: Reading, model: Model): void {
+  if (showsZeros) memory.banks[layout.active] = { ...activeBank(memory), showedZeros: true };
   if (!versions) return;
   const bank: Bank = { ...activeBank(memory), versions };
   const named = bank.releaseId === null && bank.holds !== 'half-written' && versions.some(Boolean);
@@ -225,13 +217,18 @@ function nameState(memory: Memory, { staged }: Report, model: Model): void {
     const outlived = trial.runsSeen > (trial.counter === null ? model.trialLimit : 2 * model.trialLimit);
     const stuck = trial.counterLost || outlived;
     const detail = stuck ? STUCK_REMEDY : memory.state === 'in-trial' ? memory.detail : '';
-    Object.assign(memory, { state: stuck ? 'stuck' : 'in-trial', certain: stuck || trial.counter !== null, detail });
+    const certain = stuck ? isProvenStuck(trial, model) : trial.counter !== null;
+    Object.assign(memory, { state: stuck ? 'stuck' : 'in-trial', certain, detail });
   } else if (staged.length > 0 && !memory.lingering && !isOutcomeOf(memory, staged)) {
     Object.assign(memory, { state: 'staged', certain: true, detail: 'Files wait for the next reboot.' });
   } else if (memory.state === 'staged' && staged.length === 0) {
     Object.assign(memory, { state: 'accepted', certain: true, detail: '' });
   }
 }
+
+/** A late report or a restored backup can add boots to the count, so only twice the limit is proof. */
+const isProvenStuck = ({ counterLost, runsSeen }: Trial, { trialLimit }: Model) =>
+  counterLost || runsSeen > 2 * trialLimit;
 
 /** Files that U-Boot left behind keep the name of that failure until an order stages them anew. */
 function isOutcomeOf({ state, order, leftovers }: Memory, staged: string[]): boolean {

@@ -41,8 +41,7 @@ export const UNORDERED_TRIAL_MS = 3_600_000;
 export function plan(observed: Observed, wanted: Wanted, now: number): Plan {
   const { memory, reading } = observed;
   if (observed.late) return { order: null };
-  if (reading && mayYetExpire(observed, reading.layout))
-    return clear(reading.layout.active, 'now', 'It seems stuck in trial. A reboot makes sure.');
+  if (reading && memory.state === 'stuck' && !memory.certain) return makeSureOfStuck(observed, reading.layout);
   if (!reading || memory.state === 'stuck') return idle(observed, 'No capsule is safe in this state.');
   if (memory.trial) return planTrial(observed, reading.layout, memory.trial, wanted, now);
   if (memory.lingering && !isKnownBad(observed, reading.layout.active)) {
@@ -54,11 +53,12 @@ export function plan(observed: Observed, wanted: Wanted, now: number): Plan {
   return idle(observed, wanted.kind === 'retreat' ? wanted.reason : 'No update is due.');
 }
 
-/** With no counter to go by, "stuck" rests on a count of boots, which a restored backup may have wrong. */
-function mayYetExpire(observed: Observed, layout: Layout): boolean {
-  const { state, trial } = observed.memory;
-  const inferred = state === 'stuck' && trial !== null && !trial.counterLost;
-  return inferred && trial.runsSeen <= 2 * observed.model.trialLimit && obstacleToReturn(observed, layout) === null;
+/** If its counter is running after all, reboots end the trial. They must not end it in a bad bank. */
+function makeSureOfStuck(observed: Observed, layout: Layout): Plan {
+  const obstacle = obstacleToReturn(observed, layout);
+  if (!obstacle) return clear(layout.active, 'now', 'It seems stuck in trial. A reboot makes sure.');
+  const stranded = `Its trial is stuck, or about to run out. It cannot go back: ${obstacle}.`;
+  return { ...idle(observed, stranded), stranded };
 }
 
 function planInstall(observed: Observed, reading: Reading, wanted: Extract<Wanted, { kind: 'release' }>): Plan {

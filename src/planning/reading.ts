@@ -15,6 +15,7 @@ export interface Reading {
   updateBank: number;
   /** ESRT versions in index order. Null where the device shows none, or zeros that may mean nothing. */
   versions: number[] | null;
+  showsZeros: boolean;
   floors: number[] | null;
   /** Version 2 marks a bank that the first stage has left; version 1 cannot. */
   marksFallback: boolean;
@@ -44,6 +45,7 @@ export function read(report: Report, model: Model): Reading | Unreadable {
     layout: layoutOf(metadata, model),
     updateBank: updateBankOf(metadata, model.updateBankRule),
     versions: esrt && meaningful ? esrt.map((entry) => entry.version) : null,
+    showsZeros: esrt !== null && !meaningful,
     floors: esrt?.map((entry) => entry.lowestSupportedVersion ?? 0) ?? null,
     marksFallback: metadata.version === 2,
   };

@@ -175,7 +175,9 @@ function fellBack(comparison: Comparison): Transition {
   const written = bankRewritten(comparison, layout.active) || otherVersions || typeof report.trialCounter === 'number';
   if (layout.previous !== before.active || (written && !marked)) return changed(comparison);
   // Without the mark or a version to go by, an update that the server did not see looks just the same.
-  const certain = marked || (versions !== null && same(versions, entered.versions));
+  // So does a second try of the release that a rejected bank holds, unless the counter is seen to be missing.
+  const asItWas = versions !== null && same(versions, entered.versions);
+  const certain = marked || (asItWas && (!onTrial(layout) || report.trialCounter === null));
   return {
     state: 'fell-back',
     certain,
