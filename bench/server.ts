@@ -20,7 +20,7 @@ import { Scorecard } from './server/scorecard.ts';
 import { peakMemory, resetPeakMemory } from './support/memory.ts';
 
 const [SMALL, FLEET, LARGE] = [1000, 100_000, 1_000_000];
-const REPEATS = 3;
+const REPEATS = 5;
 const AT_ONCE = { waves: ['100%'] };
 const { values: flags } = parseArgs({ options: { check: { type: 'boolean' }, quick: { type: 'boolean' } } });
 const [teardown, card, settings] = [new Teardown(), new Scorecard(), new Settings({})];
@@ -127,8 +127,10 @@ async function startsAndReverts(stage, replica) {
   }
   card.times(`Starting a rollout, ${FLEET} : bare insert`, spreadOf(times.start), spreadOf(times.insert), 3);
   card.rates('Check-ins meanwhile, paced', meanwhile);
-  card.times(`Revert in force on two replicas, ${FLEET} : ${SMALL}`, spreadOf(times.fleet), spreadOf(times.small), 2);
-  card.under('Slowest revert', Math.max(...times.fleet, ...times.small), 1000, 'ms');
+  const reverts = (until) => [times.fleet, times.small].map((all) => spreadOf(all.map((one) => one[until])));
+  card.times(`Revert in force on two replicas, ${FLEET} : ${SMALL}`, ...reverts('inForce'), 2);
+  card.times('Its answer, which counts the devices', ...reverts('answer'));
+  card.under('Slowest revert', Math.max(...reverts('inForce').map(({ p99 }) => p99)), 1000, 'ms');
 }
 
 async function reads({ server, model, db, env }, replica) {

@@ -1,9 +1,9 @@
 import { decodeJwt } from 'jose';
 import { judge } from '../../dist/planning/judge.js';
-import { survey } from '../../dist/rollouts/admission.js';
 import { takeCensus } from '../../dist/rollouts/census.js';
 import { momentOf } from '../../dist/rollouts/moment.js';
 import { rolloutInclude } from '../../dist/rollouts/rollout.js';
+import { survey } from '../../dist/rollouts/survey.js';
 import { api } from '../../src/protocol/api/index.ts';
 import { eventually } from '../../test/support/processes.ts';
 import { median, percentile } from '../support/report.ts';
@@ -32,7 +32,7 @@ const waitFor = (server, id, condition, meanwhile) =>
       throw new Error(`The rollout has not reached: ${condition}`);
   }, 180);
 
-/** Offers a release to all at once, and times a revert until no replica orders the model's board to update. */
+/** Offers a release to all at once. Times a revert until no replica orders the model's board to update, and its answer. */
 export async function timeRevert(model, { id }, replicas, token) {
   const { server, board } = model;
   await waitFor(server, id, OFFERED);
@@ -44,12 +44,15 @@ export async function timeRevert(model, { id }, replicas, token) {
     return decodeJwt(order).kind === 'update';
   };
   for (const replica of replicas) if (!(await ordersUpdate(replica))) throw new Error('The board was not offered it.');
-  const time = await timed(async () => {
-    await server.call(api.rollouts.revert, { params: { id }, body: {} });
-    for (const replica of replicas) while (await ordersUpdate(replica));
-  });
+  const stopsOrdering = async (replica) => {
+    while (await ordersUpdate(replica));
+  };
+  const [answer, inForce] = await Promise.all([
+    timed(() => server.call(api.rollouts.revert, { params: { id }, body: {} })),
+    timed(() => Promise.all(replicas.map(stopsOrdering))),
+  ]);
   await waitFor(server, id, "state = 'reverted'", () => board.step());
-  return time;
+  return { inForce, answer };
 }
 
 /** As many rows into the same table, with its keys, and nothing else. They are put under an earlier rollout, and removed. */
@@ -66,18 +69,37 @@ export async function timeBareInsert({ server, row }, { id }) {
 
 export const firstWaveOpen = (server, { id }) => waitFor(server, id, OFFERED);
 
-/** Judging is timed in this process, with the server's own code and no worker running. */
-export async function timeReads(server, db, settings, { id }) {
+/** With the server's own code, in this process, and no worker running. */
+async function timeJudging(server, db, settings, id) {
   await server.query('VACUUM ANALYZE');
   const rollout = await db.rollout.findUnique({ where: { id }, include: rolloutInclude });
-  const wave = { number: 1, size: rollout.waveSizes[0], isLast: false, waiting: 0, overdue: false };
-  return {
-    'Judging a wave': await sample(3, async () => {
-      const moment = await momentOf(db, rollout.policy, settings, new Date());
-      await survey(db, rollout, moment);
-      judge(await takeCensus(db, rollout, moment), wave, rollout.policy);
-    }),
+  const { wave: number, waveSizes, policy } = rollout;
+  return sample(5, async () => {
+    const moment = await momentOf(db, policy, settings, new Date());
+    const { waveSize: size } = await survey(db, rollout, moment);
+    const wave = { number, size, isLast: number === waveSizes.length, waiting: 0, overdue: false };
+    judge(await takeCensus(db, rollout, moment), wave, policy);
+  });
+}
+
+/** Leaves the rollout with none but its first wave's devices. */
+export async function timeReads(server, db, settings, { id }) {
+  const times = {
+    'Judging the first wave': await timeJudging(server, db, settings, id),
     'Listing devices': await sample(51, () => server.call(api.devices.list, { query: {} })),
-    'The fleet summary': await sample(5, () => server.call(api.devices.fleet, {})),
+    'The fleet summary': await sample(11, () => server.call(api.devices.fleet, {})),
   };
+  const [{ number, wave }] = await server.query(
+    `UPDATE rollouts SET wave = cardinality(wave_sizes), wave_opened_at = array_fill(start_at, ARRAY[cardinality(wave_sizes)])
+     WHERE id = $1 RETURNING number, wave`,
+    [id],
+  );
+  await server.query(
+    `UPDATE members SET wave = $2, state = 'accepted', attempts = 1, soaked = true, admitted_at = since
+     WHERE rollout_number = $1 AND state = 'pending'`,
+    [number, wave],
+  );
+  times['Judging the last wave'] = await timeJudging(server, db, settings, id);
+  await server.query("DELETE FROM members WHERE rollout_number = $1 AND state = 'accepted'", [number]);
+  return times;
 }

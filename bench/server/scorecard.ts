@@ -15,7 +15,7 @@ export class Scorecard {
 
   times(name, work, baseline, most) {
     const ratio = work.p50 / baseline.p50;
-    this.add(ratio <= most, name, ratio.toFixed(2), `≤ ${most}`, work, baseline);
+    this.add(!(ratio > most), name, ratio.toFixed(2), most ? `≤ ${most}` : '', work, baseline);
   }
 
   under(name, value, limit, unit) {

@@ -1,7 +1,7 @@
-import { createHash } from 'node:crypto';
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { LRUCache } from 'lru-cache';
+import { sha256Hex } from '../formats/byte-source.ts';
 import type { BlobKey, BlobStore, ByteRange } from '../platform/blobs/blob-store.ts';
 
 const MIB = 1024 * 1024;
@@ -27,7 +27,7 @@ export class CapsuleCache {
 
   private async load(key: BlobKey): Promise<Buffer> {
     const bytes = await buffer(await this.blobs.read(key));
-    if (createHash('sha256').update(bytes).digest('hex') === key.sha256) return bytes;
+    if (sha256Hex(bytes) === key.sha256) return bytes;
     throw new Error(`The stored file ${key.sha256} does not match its hash. Upload its release again.`);
   }
 }

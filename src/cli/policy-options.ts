@@ -46,37 +46,22 @@ export const withPolicyOptions = (command: Command) =>
     .option('--approve-waves <numbers>', 'waves that wait for approval, such as 3,5', listOf(positive));
 
 export function policyOf(options: ReturnType<ReturnType<typeof withPolicyOptions>['opts']>): PolicyInput {
-  const {
-    waves,
-    acceptAfter,
-    maxAttempts,
-    maxFailures,
-    judge,
-    spreadBy,
-    siteAttribute,
-    maxInFlight,
-    maxInFlightPer,
-    approveWaves,
-  } = options;
-  const renamed = {
+  return {
+    waves: options.waves,
     soakSeconds: options.soak,
     deadlineSeconds: options.deadline,
     watchSeconds: options.watch,
+    acceptAfter: options.acceptAfter,
+    maxAttempts: options.maxAttempts,
+    maxFailures: options.maxFailures,
+    judge: options.judge,
     metrics: options.metric,
+    spreadBy: options.spreadBy,
+    siteAttribute: options.siteAttribute,
     windows: options.window,
-  };
-  return {
-    waves,
-    acceptAfter,
-    maxAttempts,
-    maxFailures,
-    judge,
-    spreadBy,
-    siteAttribute,
-    maxInFlight,
-    maxInFlightPer,
-    approveWaves,
-    ...renamed,
+    maxInFlight: options.maxInFlight,
+    maxInFlightPer: options.maxInFlightPer,
+    approveWaves: options.approveWaves,
   };
 }
 

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { trustListOf, trustWarnings } from '../models/trust-list.ts';
 import { countOf } from '../planning/evidence.ts';
 import { Clock } from '../platform/clock.ts';
-import { Database } from '../platform/database/database.ts';
+import { Database, sql } from '../platform/database/database.ts';
 import type { Actor } from '../platform/http/route.ts';
 import type { FleetView } from '../protocol/api/devices.ts';
 import { DevicesService } from './devices.service.ts';
@@ -12,7 +12,6 @@ interface Tally {
   releaseId: string | null;
   status: string;
   attention: string | null;
-  silent: boolean | null;
   count: number;
 }
 
@@ -25,11 +24,14 @@ export class FleetService {
   ) {}
 
   async of({ tenantId }: Actor): Promise<FleetView> {
+    const inFleet = sql`d.tenant_id = ${tenantId}::uuid AND d.status <> 'revoked'`;
     const tallies = await this.db.$queryRaw<Tally[]>`
-      SELECT d.model_id AS "modelId", d.release_id AS "releaseId", d.status, d.attention,
-             p.last_seen_at < ${this.devices.silentBefore} AS silent, count(*)::int
-      FROM devices d LEFT JOIN presence p ON p.device_id = d.id
-      WHERE d.tenant_id = ${tenantId}::uuid AND d.status <> 'revoked' GROUP BY 1, 2, 3, 4, 5`;
+      SELECT d.model_id AS "modelId", d.release_id AS "releaseId", d.status, d.attention, count(*)::int
+      FROM devices d WHERE ${inFleet} GROUP BY 1, 2, 3, 4`;
+    // By itself, so that only the silent devices are joined.
+    const silent = await this.db.$queryRaw<{ count: number }[]>`
+      SELECT count(*)::int FROM presence p JOIN devices d ON d.id = p.device_id
+      WHERE p.last_seen_at < ${this.devices.silentBefore} AND ${inFleet}`;
     const models = await this.db.model.findMany({
       where: { tenantId },
       orderBy: { name: 'asc' },
@@ -55,7 +57,7 @@ export class FleetService {
         damaged: needing('damaged'),
         stranded: needing('stranded'),
         quarantined: needing('quarantined'),
-        silent: where((tally) => tally.silent === true),
+        silent: countOf(silent),
         pending: where((tally) => tally.status === 'pending'),
       },
     };

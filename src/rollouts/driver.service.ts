@@ -10,7 +10,7 @@ import { isLive } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
 import { plannedRelease } from '../releases/catalog.ts';
 import { membershipLock } from '../releases/releases.service.ts';
-import { admit, type Survey, survey } from './admission.ts';
+import { admit } from './admission.ts';
 import { takeCensus } from './census.ts';
 import { sampleCounts } from './counts.ts';
 import { dropUntouched, expireSteps, strandSilent } from './deadlines.ts';
@@ -18,6 +18,7 @@ import { type Moment, momentOf } from './moment.ts';
 import { asRollout, type Rollout, rolloutInclude } from './rollout.ts';
 import { updateRoster } from './roster.ts';
 import { measureShifts } from './shifts.ts';
+import { type Survey, survey } from './survey.ts';
 import { transition } from './transition.ts';
 
 /** The least rest between two looks, and the rest as a multiple of the work, which spares a large fleet's database. */
@@ -46,13 +47,15 @@ export class DriverService {
       const following = await this.isFollowing(rollout);
       const standing = await this.tend(rollout, moment, following, wait);
       if (standing && (await this.move(rollout, moment, standing))) continue;
-      await sampleCounts(this.db, rollout, this.clock.now());
+      if (standing) await sampleCounts(this.db, rollout, this.clock.now());
       const busy =
         isLive(rollout.state) ||
         following ||
         isWatching(rollout, moment) ||
         (rollout.state === 'completed' && standing?.total('unsettled') !== 0);
-      return this.rest(rollout, busy, performance.now() - began);
+      const dueAt = busy ? await this.nextLook(rollout, performance.now() - began) : null;
+      await this.db.rollout.updateMany({ where: { id, revision: rollout.revision }, data: { dueAt } });
+      return;
     }
   }
 
@@ -98,7 +101,7 @@ export class DriverService {
     if (wave === 0 || state === 'reverting' || !(isLive(state) || isWatching(rollout, moment))) return null;
     const status = {
       number: wave,
-      size: Math.min(waveSizes[wave - 1] ?? 0, standing.total('eligible')),
+      size: standing.waveSize,
       isLast: wave === waveSizes.length,
       waiting: sum(standing.due) + standing.total('offered') + standing.total('retries'),
       overdue: (waveOpenedAt.at(-1) ?? moment.now) < moment.overdueBefore,
@@ -123,13 +126,12 @@ export class DriverService {
     );
   }
 
-  private async rest({ id, revision, state, modelId }: Rollout, busy: boolean, workMs: number): Promise<void> {
+  private async nextLook({ state, modelId }: Rollout, workMs: number): Promise<Date> {
     const { ms, times } = isLive(state) ? REST.live : REST.ended;
     const most = isLive(state)
       ? Infinity
       : MOST_REST_MS_PER_DEVICE * (await this.db.device.count({ where: { modelId } }));
-    const dueAt = busy ? new Date(this.clock.now().getTime() + Math.max(ms, Math.min(times * workMs, most))) : null;
-    await this.db.rollout.updateMany({ where: { id, revision }, data: { dueAt } });
+    return new Date(this.clock.now().getTime() + Math.max(ms, Math.min(times * workMs, most)));
   }
 }
 

@@ -1,9 +1,10 @@
 import { valueOf } from '../groups/membership.ts';
 import type { Release } from '../planning/catalog.ts';
 import { attributesOf, type Values } from '../planning/waves.ts';
-import { Prisma, sql, type Sql } from '../platform/database/database.ts';
+import { Prisma, sql, type Sql, type Transaction } from '../platform/database/database.ts';
 import type { Policy } from '../protocol/policy.ts';
 import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
+import type { Rollout } from './rollout.ts';
 
 // Pieces of SQL that the rollout queries share. They speak of devices d, members m and presence p.
 
@@ -16,9 +17,15 @@ export const EXPOSED: Sql = sql`(m.wave IS NOT NULL AND (m.attempts > 0 OR m.sta
 export const superseded = (rolloutNumber: number): Sql =>
   sql`EXISTS (SELECT FROM members later WHERE later.device_id = d.id AND later.rollout_number > ${rolloutNumber} AND later.wave IS NOT NULL)`;
 
-export const inOtherLiveRollout = (rolloutNumber: number): Sql => sql`EXISTS (
-  SELECT FROM members other WHERE other.device_id = d.id
-    AND other.rollout_number IN (SELECT number FROM rollouts WHERE state = ${LIVE} AND number <> ${rolloutNumber}))`;
+/** Those rollouts are looked up first: PostgreSQL can plan for a list of numbers, and guesses badly at a subquery. */
+export async function inOtherLiveRollout(db: Transaction, { modelId, number }: Rollout): Promise<Sql> {
+  const others = await db.$queryRaw<{ number: number }[]>`
+    SELECT number FROM rollouts WHERE model_id = ${modelId}::uuid AND state = ${LIVE} AND number <> ${number}`;
+  const numbers = others.map((other) => other.number);
+  return numbers.length === 0
+    ? sql`FALSE`
+    : sql`EXISTS (SELECT FROM members other WHERE other.device_id = d.id AND other.rollout_number = ANY (${numbers}::int[]))`;
+}
 
 /** The device's values of the policy's attributes, as an array. */
 export function cellOf(policy: Policy): Sql {

@@ -48,7 +48,7 @@ export async function updateRoster(tx: Transaction, rollout: Rollout, now: Date)
     AND NOT EXISTS (SELECT FROM members m WHERE m.device_id = d.id AND m.rollout_number = ${number})
     AND NOT EXISTS (SELECT FROM members m WHERE m.device_id = d.id AND m.rollout_number > ${number} AND m.state <> 'withdrawn')
     AND NOT EXISTS (SELECT FROM releases r WHERE r.id = d.release_id AND r.created_at > ${rollout.release.createdAt})
-    AND NOT ${inOtherLiveRollout(number)}`;
+    AND NOT ${await inOtherLiveRollout(tx, rollout)}`;
   await enlist(tx, rollout, release, joining, now);
 }
 

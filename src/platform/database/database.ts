@@ -10,6 +10,23 @@ export type Transaction = Prisma.TransactionClient;
 export type Sql = Prisma.Sql;
 export const { sql } = Prisma;
 
+const SESSION = [
+  'timezone=UTC',
+  // Compiling a query takes longer than running any of ours.
+  'jit=off',
+  // Sorts and hashes over a fleet should stay in memory.
+  'work_mem=64MB',
+  // A nested loop over stored rows is chosen when statistics promise one row, and is quadratic when they are stale.
+  'enable_material=off',
+  // Counts by time are expected to have as many rows as the fleet, and would not be shared among cores. They have few.
+  'parallel_tuple_cost=0.002',
+];
+
+/** Check-ins all go by key. A plan that was cached while a table was small would go on scanning it as the fleet grows. */
+const BY_KEY = ['enable_seqscan=off', 'enable_hashjoin=off', 'enable_mergejoin=off'];
+
+const asOptions = (settings: string[]) => settings.map((setting) => `-c ${setting}`).join(' ');
+
 export class Database extends PrismaClient {
   /** For check-ins, which use prepared statements and must not queue behind an operator's long query. */
   readonly hotPool: pg.Pool;
@@ -25,21 +42,13 @@ export class Database extends PrismaClient {
     const onError = (error: unknown) => {
       if (!closing.signal.aborted) warn(error);
     };
-    // Compiling a query takes longer than running any of ours; sorts and hashes over a fleet should stay in memory.
-    // A nested loop over stored rows is chosen when statistics promise one row, and is quadratic when they are stale.
-    const config = {
-      connectionString: url,
-      connectionTimeoutMillis: 10_000,
-      options: '-c jit=off -c work_mem=64MB -c enable_material=off -c timezone=UTC',
-    };
+    const config = { connectionString: url, connectionTimeoutMillis: 10_000, options: asOptions(SESSION) };
     super({
       adapter: new PrismaPg({ ...config, max: 12 }, { onPoolError: onError, onConnectionError: onError }),
       transactionOptions: { maxWait: 15_000, timeout: 600_000 },
     });
-    // These all go by key. A plan that was cached while a table was small would go on scanning it as the fleet grows.
-    const byKey = `${config.options} -c enable_seqscan=off -c enable_hashjoin=off -c enable_mergejoin=off`;
     this.closing = closing;
-    this.hotPool = new pg.Pool({ ...config, options: byKey, max: 6 }).on('error', onError);
+    this.hotPool = new pg.Pool({ ...config, options: asOptions([...SESSION, ...BY_KEY]), max: 6 }).on('error', onError);
   }
 
   async close(): Promise<void> {

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { lchown, mkdir, open, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { type AddressInfo, createServer } from 'node:net';
+import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
@@ -17,6 +18,7 @@ export interface EmbeddedPostgres {
 
 const START_TIMEOUT_MS = 120_000;
 const PREDECESSOR_TIMEOUT_MS = 20_000;
+const MOST_BUFFER_MEBIBYTES = 4096;
 
 /** Ends PostgreSQL when standard input closes, which it does however the server dies. */
 const WATCHDOG = `exec 3<&0; "$@" & pg=$!; { read -r _ <&3; kill -INT $pg; } 2>/dev/null & dog=$!; wait $pg; kill $dog 2>/dev/null`;
@@ -85,7 +87,7 @@ async function launch(
       `port=${port}`,
       'listen_addresses=127.0.0.1',
       'unix_socket_directories=',
-      'shared_buffers=256MB',
+      `shared_buffers=${bufferMebibytes()}MB`,
       'log_checkpoints=off',
     ];
     const command = [
@@ -120,6 +122,12 @@ async function launch(
       );
     await sleep(250);
   }
+}
+
+/** A quarter of the memory, which is taken only as the data grows. A million devices fit in the most. */
+function bufferMebibytes(): number {
+  const memory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+  return Math.min(Math.ceil(memory / 4 / 2 ** 20), MOST_BUFFER_MEBIBYTES);
 }
 
 /** In its own process group, so that Ctrl-C reaches the server alone and the database stops last. */

@@ -1,0 +1,98 @@
+import { type Cell, spread, sum } from '../planning/waves.ts';
+import { sql, type Sql, type Transaction } from '../platform/database/database.ts';
+import { cellOf, valuesOf } from './fragments.ts';
+import { type Gates, gatesOf, membersOf } from './gates.ts';
+import type { Moment } from './moment.ts';
+import type { Rollout } from './rollout.ts';
+
+const NONE = {
+  available: 0,
+  chosen: 0,
+  inFlight: 0,
+  offered: 0,
+  retries: 0,
+  acceptable: 0,
+  unsettled: 0,
+  floorBlocked: 0,
+};
+
+type Waiting = typeof NONE;
+type Row = Partial<Waiting> & { cell: (string | null)[] };
+
+/** A rollout's devices that agree in the policy's attributes, counted by what they are waiting for. */
+export type SurveyedCell = Cell & Required<Row>;
+
+export interface Survey {
+  cells: SurveyedCell[];
+  total(of: keyof Waiting): number;
+  /** How many more the open wave is to take, from each cell. */
+  due: number[];
+  /** The open wave's size, or less where the rollout has fewer devices that can take the release. */
+  waveSize: number;
+}
+
+/** Devices that no wave has admitted are most of a large fleet, so they are read only while the open wave has room. */
+export async function survey(db: Transaction, rollout: Rollout, moment: Moment): Promise<Survey> {
+  const { policy, state, wave, passedWave, waveSizes } = rollout;
+  const gates = await gatesOf(db, rollout, moment);
+  const admitted = await countAdmitted(db, rollout, gates, moment);
+  const chosen = sum(admitted.map((row) => row.chosen ?? 0));
+  const [size = 0, isLast] = [waveSizes[wave - 1], wave === waveSizes.length];
+  const takesMore = state !== 'reverting' && state !== 'reverted' && state !== 'cancelled';
+  const hasRoom = takesMore && (isLast || (passedWave < wave && chosen < size));
+  const available = hasRoom ? await countAvailable(db, rollout, gates) : [];
+
+  const cells = merged([...admitted, ...available]).map((row) => ({ ...row, values: valuesOf(policy, row.cell) }));
+  const total: Survey['total'] = (of) => sum(cells.map((cell) => cell[of]));
+  const room = isLast ? total('available') : size - chosen;
+  return {
+    cells,
+    total,
+    due: spread(cells, hasRoom ? room : 0, policy.spreadBy),
+    waveSize: chosen < size ? chosen + (await countUnchosen(db, rollout, size - chosen)) : size,
+  };
+}
+
+function countAdmitted(
+  db: Transaction,
+  rollout: Rollout,
+  { retry, acceptable }: Gates,
+  moment: Moment,
+): Promise<Row[]> {
+  const unsettled =
+    rollout.state === 'reverting'
+      ? sql`m.state NOT IN ('reverted', 'withdrawn', 'skipped', 'stranded') AND (m.state <> 'quarantined' OR p.last_seen_at >= ${moment.overdueBefore})
+            AND NOT (m.overdue AND m.state IN ('reverting', 'rolling-back'))`
+      : sql`m.state IN ('offered', 'installing', 'soaking', 'soaked', 'accepting', 'reverting') AND NOT m.overdue
+            AND m.admitted_at <= ${(rollout.state === 'running' ? rollout.passedAt : null) ?? moment.now}`;
+  const count = (condition: Sql) => sql`count(*) FILTER (WHERE ${condition})::int`;
+  return db.$queryRaw`
+    SELECT ${cellOf(rollout.policy)} AS cell, ${count(retry)} AS retries, ${count(acceptable)} AS acceptable,
+      ${count(sql`m.state <> 'skipped'`)} AS chosen, ${count(sql`m.state = 'offered'`)} AS offered, ${count(unsettled)} AS unsettled,
+      ${count(sql`m.state IN ('offered', 'installing', 'soaking', 'accepting') AND NOT m.overdue`)} AS "inFlight",
+      ${count(sql`m.floor_blocked AND m.state IN ('soaking', 'soaked')`)} AS "floorBlocked"
+    FROM ${membersOf(rollout)} AND m.wave IS NOT NULL GROUP BY 1`;
+}
+
+function countAvailable(db: Transaction, rollout: Rollout, { available }: Gates): Promise<Row[]> {
+  return db.$queryRaw`
+    SELECT ${cellOf(rollout.policy)} AS cell, count(*)::int AS available
+    FROM ${membersOf(rollout)} AND ${available} GROUP BY 1`;
+}
+
+/** Online or not. */
+async function countUnchosen(db: Transaction, rollout: Rollout, atMost: number): Promise<number> {
+  const [row] = await db.$queryRaw<{ count: number }[]>`
+    SELECT count(*)::int FROM (SELECT FROM ${membersOf(rollout)} AND m.wave IS NULL AND m.state = 'pending' LIMIT ${atMost}) some_of`;
+  return row?.count ?? 0;
+}
+
+/** One row for each cell, in an order that does not depend on the query plan. */
+function merged(rows: Row[]): Required<Row>[] {
+  const cells = new Map<string, Required<Row>>();
+  for (const row of rows) {
+    const key = JSON.stringify(row.cell);
+    cells.set(key, { ...NONE, ...cells.get(key), ...row });
+  }
+  return [...cells].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, cell]) => cell);
+}
