@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { afterAll, beforeAll, expect } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, expect } from '@jest/globals';
 import { api } from '../../src/protocol/api/index.ts';
 import { DEFAULT_SPEC } from '../../src/simulator/board/spec.ts';
 import { factoryFirmware } from '../../src/simulator/board/storage.ts';
@@ -8,6 +8,7 @@ import { Fleet } from '../../src/simulator/fleet.ts';
 import { formOf, Vendor } from '../../src/simulator/vendor.ts';
 import { IMAGE_TYPES, RECORDED, TRUSTED } from './fixtures.ts';
 import { eventually } from './processes.ts';
+import { RedisServer } from './redis.ts';
 import { Server } from './server.ts';
 
 export const vendor = new Vendor(IMAGE_TYPES);
@@ -24,23 +25,35 @@ export function versionOf(firmware) {
     : (Object.keys(RELEASES).find((version) => RELEASES[version].payloadHashes.join() === hashes) ?? 'mixed');
 }
 
-/** A server for the tests of one file. Each test makes a model of its own on it, so they can run side by side. */
+const currentTest = () => expect.getState().currentConcurrentTestName?.() ?? expect.getState().currentTestName;
+
+/**
+ * A server for the tests of one file. Each test makes a model of its own on it, so they can run side by side.
+ * With TEST_QUEUE=redis, its queue is on a Redis of its own.
+ */
 export function useServer(envOf = () => ({})) {
-  const stage = { server: null, scenes: [] };
+  const stage = { server: null };
+  const redis = process.env.TEST_QUEUE === 'redis' ? new RedisServer() : null;
+  const owners = new Map();
+  const endScenes = (isOver) =>
+    Promise.all([...owners].flatMap(([scene, test]) => (isOver(test) && owners.delete(scene) ? scene.end() : [])));
   beforeAll(async () => {
-    stage.server = await Server.start(await envOf());
+    stage.server = await Server.start({ ...(redis && { REDIS_URL: (await redis.start()).url }), ...(await envOf()) });
   });
+  afterEach(() => endScenes((test) => test === currentTest()));
   afterAll(async () => {
-    await Promise.all(stage.scenes.map((scene) => scene.fleet.stop()));
+    await endScenes(() => true);
     const { stderr } = await stage.server.stop();
+    const jobs = await redis?.command('get', 'twinbank:advance-rollout:id').finally(() => redis.stop());
     expect(stderr).not.toMatch(/"level":"error"|Warning/);
+    if (redis) expect(Number(jobs)).toBeGreaterThan(10);
   });
   stage.givenModel = (fields) => givenModel(stage.server, fields);
-  stage.givenFleet = async (options) => {
-    const scene = await givenFleet(stage.server, options);
-    stage.scenes.push(scene);
+  stage.endsWithTest = (scene) => {
+    owners.set(scene, currentTest());
     return scene;
   };
+  stage.givenFleet = async (options) => stage.endsWithTest(await givenFleet(stage.server, options));
   return stage;
 }
 
@@ -88,6 +101,15 @@ export async function givenFleet(server, { devices, running, board = {}, ...opti
 class Scene {
   constructor(server, model, fleet) {
     Object.assign(this, { server, model, fleet, devices: fleet.devices });
+  }
+
+  /** Boards and rollouts that went on would slow the other tests down. */
+  async end() {
+    await this.fleet.stop();
+    await this.server.query(
+      'UPDATE rollouts r SET due_at = NULL, revision = r.revision + 1 FROM models m WHERE m.id = model_id AND m.name = $1',
+      [this.model],
+    );
   }
 
   withFault(version, kind, { on = 1, ...more } = {}) {

@@ -78,7 +78,7 @@ test('a newcomer signs in, adds a model, enrolls boards, uploads, rolls out, and
     maxPollSeconds: 0.5,
     attributesOf: (board) => ({ site: board < 3 ? 'north' : HOSTILE }),
   });
-  stage.scenes.push({ fleet });
+  stage.endsWithTest({ end: () => fleet.stop() });
   await fleet.add(8);
 
   await goTo(page, 'Groups');

@@ -1,20 +1,5 @@
-import { afterAll, expect, test } from '@jest/globals';
-import { RedisServer } from '../support/redis.ts';
-import { useServer } from '../support/stage.ts';
+// The core scenarios once more, with the queue on Redis. `TEST_QUEUE=redis npm test -- test/scenarios` runs them all so.
 
-const redis = new RedisServer();
-const { givenFleet } = useServer(async () => ({ REDIS_URL: (await redis.start()).url }));
-afterAll(() => redis.stop());
-
-test('both stories hold with the queue on Redis', async () => {
-  const scene = await givenFleet({ devices: 12 });
-  await scene.rollOut('1.0');
-  await scene.reaches('completed');
-  expect(scene.flash()).toEqual({ '1.0': 12 });
-
-  scene.withFault('2.0', 'fails-late');
-  await scene.rollOut('2.0', { soakSeconds: 2 });
-  await scene.reaches('reverted');
-  expect(scene.flash()).toEqual({ '1.0': 12 });
-  expect(Number(await redis.command('get', 'twinbank:advance-rollout:id'))).toBeGreaterThan(10);
-});
+process.env.TEST_QUEUE = 'redis';
+await import('../scenarios/main-job.test.ts');
+await import('../scenarios/bad-releases.test.ts');
