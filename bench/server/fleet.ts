@@ -2,6 +2,7 @@ import { api } from '../../src/protocol/api/index.ts';
 import { DEFAULT_SPEC } from '../../src/simulator/board/spec.ts';
 import { Fleet } from '../../src/simulator/fleet.ts';
 import { formOf, Vendor } from '../../src/simulator/vendor.ts';
+import { copyDevice } from '../../test/support/copies.ts';
 import { IMAGE_TYPES } from '../../test/support/fixtures.ts';
 
 export const vendor = new Vendor(IMAGE_TYPES);
@@ -24,16 +25,8 @@ export class BenchModel {
     return Object.assign(new BenchModel(), { server, name, board, row });
   }
 
-  /** Adds the devices with these numbers, on 20 sites and 3 hardware revisions. */
   async seed(from, to) {
-    const { model_id, tenant_id, public_key, key_generation, memory, state } = this.row;
-    await this.server.query(
-      `INSERT INTO devices (id, serial, attributes, memory, model_id, tenant_id, public_key, key_generation, state, status)
-       SELECT md5(n::text)::uuid, 'board-' || n, jsonb_build_object('site', 's' || n % 20, 'hardwareRevision', 'r' || n % 3),
-         $3::jsonb || jsonb_build_object('bootId', 'boot-' || n || '-0'), $4, $5, $6, $7, $8, 'active'
-       FROM generate_series($1::int, $2::int - 1) n`,
-      [from, to, memory, model_id, tenant_id, public_key, key_generation, state],
-    );
+    await copyDevice(this.server, this.row, from, to);
     await this.server.query('VACUUM ANALYZE');
   }
 
