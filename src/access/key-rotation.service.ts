@@ -6,7 +6,7 @@ import { conflict, notFound } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
 import type { serverKeys } from '../protocol/api/access.ts';
 import type { Answer } from '../protocol/api/endpoint.ts';
-import { newOrderKey, ServerKeysService } from './server-keys.service.ts';
+import { newOrderKey, newTokenSecret, ServerKeysService } from './server-keys.service.ts';
 
 type Keys = Answer<typeof serverKeys.list>;
 
@@ -33,16 +33,17 @@ export class KeyRotationService {
     };
   }
 
-  rotate(actor: Actor): Keys {
-    return this.change(async (tx) => {
+  async rotate(actor: Actor): Keys {
+    await this.change(async (tx) => {
       const { _max } = await tx.serverKey.aggregate({ where: { purpose: 'order' }, _max: { version: true } });
       const { id } = await tx.serverKey.create({ data: newOrderKey((_max.version ?? 0) + 1) });
       await audit(tx, actor, 'server-key.rotate', id);
     });
+    return this.list();
   }
 
-  retire(actor: Actor, id: string, force: boolean): Keys {
-    return this.change(async (tx) => {
+  async retire(actor: Actor, id: string, force: boolean): Keys {
+    await this.change(async (tx) => {
       const key = (await this.list(tx)).keys.find((candidate) => candidate.id === id);
       if (!key) throw notFound('server key', id);
       if (key.newest) throw conflict('newest', 'That is the newest key. Rotate first.');
@@ -54,11 +55,19 @@ export class KeyRotationService {
       await tx.serverKey.delete({ where: { id } });
       await audit(tx, actor, 'server-key.retire', id, { devices: key.devices });
     });
+    return this.list();
   }
 
-  private async change(work: (tx: Transaction) => Promise<void>): Keys {
+  async expireTokens(actor: Actor): Answer<typeof serverKeys.expireTokens> {
+    await this.change(async (tx) => {
+      await tx.serverKey.updateMany({ where: { purpose: 'token' }, data: { secret: newTokenSecret() } });
+      await audit(tx, actor, 'server-key.expire-tokens', 'device tokens');
+    });
+    return { expired: true };
+  }
+
+  private async change(work: (tx: Transaction) => Promise<void>): Promise<void> {
     await this.db.$transaction((tx) => lock(tx, 'server keys').then(() => work(tx)));
     await this.keys.reload();
-    return this.list();
   }
 }

@@ -22,4 +22,9 @@ export class ServerKeysController {
   retire(@Input() { actor, params, query }: Call<typeof api.retire>): Answer<typeof api.retire> {
     return this.keys.retire(actor, params.id, query.force);
   }
+
+  @Route(api.expireTokens)
+  expireTokens(@Input() { actor }: Call<typeof api.expireTokens>): Answer<typeof api.expireTokens> {
+    return this.keys.expireTokens(actor);
+  }
 }

@@ -36,7 +36,7 @@ export class ServerKeysService implements OnModuleInit {
   }
 
   async onModuleInit(): Promise<void> {
-    const token = { id: randomUUID(), purpose: 'token', version: 1, secret: randomBytes(32).toString('base64') };
+    const token = { id: randomUUID(), purpose: 'token', version: 1, secret: newTokenSecret() };
     if ((await this.db.serverKey.count()) === 0)
       await this.db.serverKey.createMany({ data: [token, newOrderKey(1)], skipDuplicates: true });
     await this.reload();
@@ -80,6 +80,8 @@ export class ServerKeysService implements OnModuleInit {
     this.ids = this.orderKeys.map(({ id }) => id).join();
   }
 }
+
+export const newTokenSecret = () => randomBytes(32).toString('base64');
 
 export function newOrderKey(version: number): Omit<ServerKey, 'createdAt'> {
   const secret = generateKeyPairSync('ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();

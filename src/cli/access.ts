@@ -90,7 +90,7 @@ export const whoamiCommand = () =>
     });
 
 export function serverKeyCommand(): Command {
-  const command = new Command('server-key').description('the keys that sign orders');
+  const command = new Command('server-key').description('the keys behind orders and device tokens');
   const verb = verbOf(command);
   const describe = ({ keys }: Awaited<Answer<typeof serverKeys.list>>) =>
     table(
@@ -107,5 +107,8 @@ export function serverKeyCommand(): Command {
     .action(async (id, { json, force }) =>
       print({ json }, await remote().call(serverKeys.retire, { params: { id }, query: { force } }), describe),
     );
+  verb('expire-tokens', 'end every device token; each device signs in again with its own key').action(async (options) =>
+    print(options, await remote().call(serverKeys.expireTokens), () => 'Every device token has expired.'),
+  );
   return command;
 }

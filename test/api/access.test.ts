@@ -176,6 +176,14 @@ describe('device identity', () => {
     expect(await refusal(call(api.serverKeys.retire, { params: { id: old.id } }))).toMatchObject({ code: 'in-use' });
   });
 
+  test('device tokens can all be expired at once, and a device then signs in again', async () => {
+    const { device } = await givenDevice();
+    await (await device.signIn()).checkIn();
+    expect((await stage.server.cli('server-key', 'expire-tokens')).status).toBe(0);
+    expect((await refusal(device.checkIn())).status).toBe(401);
+    expect(await (await device.signIn()).checkIn()).toMatchObject({ order: null });
+  });
+
   test('an unsigned assertion is refused', async () => {
     const { device } = await givenDevice();
     const [, claims] = (await device.assertion()).split('.');

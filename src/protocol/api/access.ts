@@ -107,4 +107,10 @@ export const serverKeys = {
       force: flag.describe('Even if devices hold no other. They then take no order until they are set up again.'),
     }),
   }),
+  expireTokens: endpoint(
+    'POST /api/v1/server-keys/expire-tokens',
+    'admin',
+    'Replace the secret behind device tokens. Each device signs in again with its own key.',
+    { installation: true, response: z.object({ expired: z.literal(true) }) },
+  ),
 };
