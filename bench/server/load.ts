@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process';
 import { median } from '../support/report.ts';
 
-const ROUNDS = 3;
+const ROUNDS = 5;
 
 /** The load generator, which is a process of its own. */
 export class Load {

@@ -10,18 +10,29 @@ export function parseJsonBodies(fastify: FastifyInstance): void {
   const types = ['application/json', 'application/x-www-form-urlencoded', 'text/csv', 'application/octet-stream'];
   fastify.addContentTypeParser(types, { parseAs: 'buffer' }, (request, body: Buffer, done) => {
     if (request.routeOptions.config.endpoint?.consumes) return done(null, body);
-    if (isTooDeep(body))
+    // Bytes that are not UTF-8, as in a board's log, become replacement characters.
+    const text = body.toString().replace(/^\ufeff/, '');
+    if (hasManyBrackets(text) && isTooDeep(body))
       return done(new Problem(413, 'too-deep', `The body is nested more than ${LIMITS.nesting} deep.`));
     let value: unknown;
     try {
-      // Bytes that are not UTF-8, as in a board's log, become replacement characters.
-      value = body.length === 0 ? undefined : JSON.parse(body.toString().replace(/^\ufeff/, ''));
+      value = body.length === 0 ? undefined : JSON.parse(text);
     } catch {
       // The parser's own message quotes the body, which may hold a secret.
       return done(new Problem(400, 'bad-json', 'The body is not valid JSON in UTF-8.'));
     }
     done(null, value);
   });
+}
+
+/** Far quicker than the walk, and false of an ordinary report. */
+function hasManyBrackets(text: string): boolean {
+  let count = 0;
+  for (const bracket of '[{') {
+    for (let at = text.indexOf(bracket); at >= 0 && count <= LIMITS.nesting; at = text.indexOf(bracket, at + 1))
+      count++;
+  }
+  return count > LIMITS.nesting;
 }
 
 function isTooDeep(body: Buffer): boolean {
