@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { DeviceTokensService } from '../dist/access/device-tokens.service.js';
 import { Database } from '../dist/platform/database/database.js';
 import { startEmbeddedPostgres } from '../dist/platform/database/embedded-postgres.js';
 import { Log } from '../dist/platform/log.js';
@@ -15,7 +14,7 @@ import { Server } from '../test/support/server.ts';
 import { startBareNest, startNginx } from './server/baselines.ts';
 import { BenchModel, vendor } from './server/fleet.ts';
 import { Load } from './server/load.ts';
-import { firstWaveOpen, spreadOf, timeBareInsert, timed, timeReads, timeRevert } from './server/rollouts.ts';
+import { firstWaveOpen, MOMENTS, spreadOf, timeBareInsert, timed, timeReads, timeRevert } from './server/rollouts.ts';
 import { Scorecard } from './server/scorecard.ts';
 import { peakMemory, resetPeakMemory } from './support/memory.ts';
 
@@ -50,8 +49,7 @@ async function setUp() {
   teardown.add(() => load.stop());
   const db = new Database(postgres.url, new Log(settings));
   teardown.add(() => db.close());
-  const tokens = new DeviceTokensService({ tokenSecret: Buffer.from(secret, 'base64') }, { now: () => new Date() });
-  return { env, server, model, load, db, tokens, bare: await startBareNest(postgres.url, teardown) };
+  return { env, server, model, load, db, bare: await startBareNest(postgres.url, teardown) };
 }
 
 const checkIns = ({ server }, devices, kind) => ({
@@ -103,34 +101,38 @@ async function downloads(stage) {
 }
 
 async function startsAndReverts(stage, replica) {
-  const { server, model, load, tokens } = stage;
+  const { server, model, load } = stage;
   const small = await BenchModel.make(server, 'small');
   await small.seed(LARGE, LARGE + SMALL);
-  const times = { start: [], insert: [], small: [], fleet: [] };
-  const revert = (of, rollout) => {
-    const token = tokens.issueToken({ deviceId: of.row.id, keyGeneration: of.row.key_generation });
-    return timeRevert(of, rollout, [server, replica], token);
-  };
   // These are pinned, so that they take no order which would keep the rollout from ending.
   await server.query("UPDATE devices SET pinned = true WHERE serial ~ '^board-[0-9]{1,2}$'");
   const trickle = { ...checkIns(stage, 100), connections: 4, restMs: 20 };
-  let [rollout, meanwhile] = [];
-  for (let repeat = 0; repeat < REPEATS; repeat++) {
+  const round = async (moment) => {
     const earlier = await small.start(await small.release(), AT_ONCE);
-    times.small.push(await revert(small, earlier));
+    const few = await timeRevert(small, earlier, [server, replica], moment);
     const release = await model.release();
-    times.insert.push((await load.during(trickle, () => timeBareInsert(model, earlier)))[0]);
-    [times.start[repeat], meanwhile] = await load.during(trickle, () =>
+    const [insert] = await load.during(trickle, () => timeBareInsert(model, earlier));
+    let rollout;
+    const [start, meanwhile] = await load.during(trickle, () =>
       timed(async () => (rollout = await model.start(release, AT_ONCE))),
     );
-    times.fleet.push(await revert(model, rollout));
-  }
-  card.times(`Starting a rollout, ${FLEET} : bare insert`, spreadOf(times.start), spreadOf(times.insert), 3);
-  card.rates('Check-ins meanwhile, paced', meanwhile);
-  const reverts = (until) => [times.fleet, times.small].map((all) => spreadOf(all.map((one) => one[until])));
-  card.times(`Revert in force on two replicas, ${FLEET} : ${SMALL}`, ...reverts('inForce'), 2);
-  card.times('Its answer, which counts the devices', ...reverts('answer'));
-  card.under('Slowest revert', Math.max(...reverts('inForce').map(({ p99 }) => p99)), 1000, 'ms');
+    return { moment, few, insert, start, meanwhile, many: await timeRevert(model, rollout, [server, replica], moment) };
+  };
+  const rounds = [];
+  for (let repeat = 0; repeat < REPEATS; repeat++)
+    rounds.push(await round(MOMENTS.midLook), await round(MOMENTS.atRest));
+
+  const [starts, inserts] = ['start', 'insert'].map((work) => spreadOf(rounds.map((each) => each[work])));
+  card.times(`Starting a rollout, ${FLEET} : bare insert`, starts, inserts, 3);
+  card.rates('Check-ins meanwhile, paced', rounds.at(-1).meanwhile);
+  const reverts = (moment, until) =>
+    ['many', 'few'].map((size) =>
+      spreadOf(rounds.filter((each) => each.moment === moment).map((each) => each[size][until])),
+    );
+  card.times(`Revert in force on two replicas, ${FLEET} : ${SMALL}`, ...reverts(MOMENTS.atRest, 'inForce'), 2);
+  card.times('The same, while the worker scans the fleet', ...reverts(MOMENTS.midLook, 'inForce'));
+  card.times('Its answer, which counts the devices', ...reverts(MOMENTS.atRest, 'answer'));
+  card.under('Slowest revert', Math.max(...rounds.flatMap(({ few, many }) => [few.inForce, many.inForce])), 1000, 'ms');
 }
 
 async function reads({ server, model, db, env }, replica) {

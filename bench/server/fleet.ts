@@ -7,7 +7,7 @@ import { IMAGE_TYPES } from '../../test/support/fixtures.ts';
 
 export const vendor = new Vendor(IMAGE_TYPES);
 
-/** A model with one simulated board, which has enrolled in the usual way. The others are copies of its row. */
+/** A model with a simulated board for each of two replicas, enrolled in the usual way. The others are copies of a row. */
 export class BenchModel {
   releases = 0;
 
@@ -18,11 +18,12 @@ export class BenchModel {
     const { token: enrollmentToken } = await server.call(api.enrollmentTokens.create, { body: { model: name } });
     const spec = { ...DEFAULT_SPEC, imageTypes: IMAGE_TYPES, trusted: [certificate] };
     const fleet = new Fleet({ url: server.url, enrollmentToken, spec, serialPrefix: `${name}-` });
-    const [board] = await fleet.add(1);
+    const boards = await fleet.add(2);
     await fleet.stop();
-    board.defersReboots = true;
+    for (const board of boards) board.defersReboots = true;
+    const [board] = boards;
     const [row] = await server.query('SELECT * FROM devices WHERE serial = $1', [board.options.serial]);
-    return Object.assign(new BenchModel(), { server, name, board, row });
+    return Object.assign(new BenchModel(), { server, name, board, boards, row });
   }
 
   async seed(from, to) {

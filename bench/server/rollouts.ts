@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeJwt } from 'jose';
 import { judge } from '../../dist/planning/judge.js';
 import { takeCensus } from '../../dist/rollouts/census.js';
@@ -23,7 +24,16 @@ async function sample(times, work) {
   return spreadOf(taken);
 }
 
+/** A second of this stays within a device's rate limit. */
+const PROBE_REST_MS = 4;
+
 const OFFERED = "EXISTS (SELECT FROM members WHERE rollout_number = r.number AND state = 'offered')";
+
+/** A look at a rollout ends with a sample. The worker then rests three times as long as it has worked. */
+export const MOMENTS = {
+  midLook: OFFERED,
+  atRest: `${OFFERED} AND EXISTS (SELECT FROM samples WHERE rollout_id = r.id)`,
+};
 
 const waitFor = (server, id, condition, meanwhile) =>
   eventually(async () => {
@@ -32,26 +42,33 @@ const waitFor = (server, id, condition, meanwhile) =>
       throw new Error(`The rollout has not reached: ${condition}`);
   }, 180);
 
-/** Offers a release to all at once. Times a revert until no replica orders the model's board to update, and its answer. */
-export async function timeRevert(model, { id }, replicas, token) {
-  const { server, board } = model;
-  await waitFor(server, id, OFFERED);
-  await board.step();
-  const ordersUpdate = async ({ url }) => {
-    const body = JSON.stringify({ ...board.report(), nonce: String(Math.random()) });
-    const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
-    const { order } = await (await fetch(`${url}/device/v1/check-in`, { method: 'POST', headers, body })).json();
-    return decodeJwt(order).kind === 'update';
-  };
-  for (const replica of replicas) if (!(await ordersUpdate(replica))) throw new Error('The board was not offered it.');
-  const stopsOrdering = async (replica) => {
-    while (await ordersUpdate(replica));
-  };
+async function ordersUpdate({ replica, board, token }) {
+  const body = JSON.stringify({ ...board.report(), nonce: String(Math.random()) });
+  const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' };
+  const response = await fetch(`${replica.url}/device/v1/check-in`, { method: 'POST', headers, body });
+  if (!response.ok) throw new Error(await response.text());
+  const { order } = await response.json();
+  return order !== null && decodeJwt(order).kind === 'update';
+}
+
+async function stopsOrdering(probe) {
+  while (await ordersUpdate(probe)) await sleep(PROBE_REST_MS);
+}
+
+/** Once a release is offered to all, times a revert until no replica orders its board to update, and its answer. */
+export async function timeRevert({ server, boards }, { id }, replicas, moment) {
+  const step = () => Promise.all(boards.map((board) => board.step()));
+  await waitFor(server, id, moment);
+  await step();
+  const probes = await Promise.all(
+    boards.map(async (board, index) => ({ board, replica: replicas[index], token: await board.link.token() })),
+  );
+  for (const probe of probes) if (!(await ordersUpdate(probe))) throw new Error('The board was not offered it.');
   const [answer, inForce] = await Promise.all([
     timed(() => server.call(api.rollouts.revert, { params: { id }, body: {} })),
-    timed(() => Promise.all(replicas.map(stopsOrdering))),
+    timed(() => Promise.all(probes.map(stopsOrdering))),
   ]);
-  await waitFor(server, id, "state = 'reverted'", () => board.step());
+  await waitFor(server, id, "state = 'reverted'", step);
   return { inForce, answer };
 }
 

@@ -45,13 +45,14 @@ export function plannedRelease(row: ReleaseRow, model: ModelRow): Release {
   };
 }
 
-/** Decoding certificates is slow, and rollouts ask all the time. A release's chains never change. */
-const trustByRelease = new Map<string, { revision: number; trusted: boolean }>();
+/** Decoding certificates is slow, and a revert waits for the catalog. A release's chains never change. */
+const trustByRelease = new Map<string, { terms: string; trusted: boolean }>();
 
 export function isTrusted(row: ReleaseRow, model: ModelRow): boolean {
   const known = trustByRelease.get(row.id);
-  const trusted = known?.revision === model.revision ? known.trusted : chainsHold(row, model);
-  trustByRelease.set(row.id, { revision: model.revision, trusted });
+  const terms = [model.allowUnsigned, ...model.certificates.map(({ fingerprint }) => fingerprint).sort()].join();
+  const trusted = known?.terms === terms ? known.trusted : chainsHold(row, model);
+  trustByRelease.set(row.id, { terms, trusted });
   return trusted;
 }
 

@@ -80,7 +80,7 @@ export class RolloutControlsService {
   }
 
   async revert(actor: Actor, id: string, { fallback, ...note }: Note & { fallback?: string }): Promise<RolloutView> {
-    const fallbackId = await this.fallbackId(await this.rollouts.find(actor, id), fallback);
+    const fallbackId = fallback && (await this.fallbackId(await this.rollouts.find(actor, id), fallback));
     return this.control(actor, id, 'revert', note, async (rollout, tx) => {
       const begun = rollout.state === 'reverting' || rollout.state === 'reverted';
       if (begun && (fallbackId ?? rollout.fallbackId) === rollout.fallbackId) return null;
