@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { Command, Option } from '@commander-js/extra-typings';
 import { Settings } from '../platform/settings.ts';
 import { wholeNumber } from './arguments.ts';
@@ -18,6 +19,8 @@ export const serveCommand = () =>
     )
     .action(async ({ port, host, dataDir, role }) => {
       const signal = untilStopped();
+      // On a large machine, V8 lets the heap grow to four times what is in use before it collects.
+      setFlagsFromString('--heap-growing-percent=150');
       const settings = settingsWith({
         TWINBANK_PORT: port?.toString(),
         TWINBANK_HOST: host,

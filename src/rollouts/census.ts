@@ -17,36 +17,32 @@ export async function takeCensus(
   const [began = now] = waveOpenedAt;
   const during = (time: Sql) =>
     sql`width_bucket(${time}, ${waveOpenedAt.map((at) => at.toISOString())}::timestamptz[])`;
-  const counted = sql`d.model_id = ${modelId}::uuid AND d.status = 'active' AND NOT ${superseded(number)}`;
-  const exposedHere = sql`m.device_id = d.id AND m.rollout_number = ${number} AND ${EXPOSED}`;
-  const fitToCompare = sql`d.release_id IS DISTINCT FROM ${releaseId}::uuid AND NOT ${await inOtherLiveRollout(db, rollout)}`;
+  const devices = sql`devices d LEFT JOIN members m ON m.device_id = d.id AND m.rollout_number = ${number} AND ${EXPOSED}`;
+  const isControl = sql`d.state <> 'new' AND d.release_id IS DISTINCT FROM ${releaseId}::uuid
+    AND NOT ${await inOtherLiveRollout(db, rollout)}`;
+  const counts = sql`d.model_id = ${modelId}::uuid AND d.status = 'active' AND NOT ${superseded(number)}
+    AND (m.wave IS NOT NULL OR (${isControl}))`;
   const longGone = new Date(Math.min(began.getTime(), onlineAfter.getTime()));
   const silent = sql`p.last_seen_at < ${overdueBefore > longGone ? overdueBefore : longGone}`;
-  const lastSeen = sql`CASE WHEN ${silent} THEN ${during(sql`p.last_seen_at`)} ELSE 0 END`;
-  const joined = sql`coalesce(${during(sql`p.online_since`)}, 0)`;
   const measured = shiftRules(policy).length > 0 ? sql`m.shifts IS NOT NULL` : sql`TRUE`;
 
-  // One statement, so that a device which takes its order meanwhile is counted once.
+  // Both joins take only the rows that make a device differ from a control that has been online throughout.
   const cohorts = await db.$queryRaw<Celled<Cohort>[]>`
     SELECT ${cellOf(policy)} AS cell, m.wave,
       CASE WHEN m.failure IS NOT NULL THEN CASE WHEN m.excused THEN 'excused' ELSE 'failed' END
            WHEN ${silent} THEN 'silent'
+           WHEN m.wave IS NULL THEN 'control'
            WHEN m.soaked AND ${measured} THEN 'proven'
            WHEN m.overdue OR m.state IN ('stranded', 'skipped') THEN 'stalled'
            ELSE 'busy' END AS outcome,
-      CASE WHEN m.failure IS NOT NULL THEN coalesce(${during(sql`m.failed_at`)}, 0) ELSE ${lastSeen} END AS during,
-      ${joined} AS joined, count(*)::int
-    FROM devices d JOIN members m ON ${exposedHere} LEFT JOIN presence p ON p.device_id = d.id
-    WHERE ${counted} GROUP BY 1, 2, 3, 4, 5
-    UNION ALL
-    SELECT ${cellOf(policy)}, NULL, CASE WHEN ${silent} THEN 'silent' ELSE 'control' END, ${lastSeen}, ${joined}, count(*)::int
-    FROM devices d JOIN presence p ON p.device_id = d.id
-    WHERE ${counted} AND ${fitToCompare} AND NOT EXISTS (SELECT FROM members m WHERE ${exposedHere}) GROUP BY 1, 3, 4, 5`;
+      coalesce(${during(sql`CASE WHEN m.failure IS NOT NULL THEN m.failed_at WHEN ${silent} THEN p.last_seen_at END`)}, 0) AS during,
+      coalesce(${during(sql`p.online_since`)}, 0) AS joined, count(*)::int
+    FROM ${devices} LEFT JOIN presence p ON p.device_id = d.id AND (${silent} OR p.online_since >= ${began})
+    WHERE ${counts} GROUP BY 1, 2, 3, 4, 5`;
   const controlFaults = await db.$queryRaw<Celled<ControlFaults>[]>`
     SELECT ${cellOf(policy)} AS cell, ${during(sql`f.at`)} AS during, count(DISTINCT d.id)::int
-    FROM faults f JOIN devices d ON d.id = f.device_id LEFT JOIN members m ON ${exposedHere}
-    WHERE f.model_id = ${modelId}::uuid AND f.at >= ${began} AND ${counted}
-      AND coalesce(m.wave > ${during(sql`f.at`)}, ${fitToCompare}) GROUP BY 1, 2`;
+    FROM ${devices} JOIN faults f ON f.device_id = d.id AND f.model_id = ${modelId}::uuid AND f.at >= ${began}
+    WHERE ${counts} AND (m.wave IS NULL OR m.wave > ${during(sql`f.at`)}) GROUP BY 1, 2`;
 
   const withValues = <Row>(row: Celled<Row>) => ({ ...row, values: valuesOf(policy, row.cell) });
   return {

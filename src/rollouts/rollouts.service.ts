@@ -11,7 +11,7 @@ import type { Counts, MemberView, rollouts, RolloutSummary, RolloutView } from '
 import { id as idSchema, isId } from '../protocol/fields.ts';
 import { LIVE_ROLLOUT_STATES, type MemberState } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
-import { countsOf, tallyMembers } from './counts.ts';
+import { commonestFailures, countsOf, tallyMembers } from './counts.ts';
 import { asRollout, type Rollout, rolloutInclude } from './rollout.ts';
 
 const MOST_SAMPLES = 400;
@@ -33,9 +33,7 @@ export class RolloutsService {
   async get(actor: Actor, id: string): Promise<RolloutView> {
     const rollout = await this.find(actor, id);
     const tallies = await tallyMembers(this.db, rollout);
-    const failures = await this.db.$queryRaw<RolloutView['failures']>`
-      SELECT failure AS cause, failure_reason AS reason, count(*)::int AS devices FROM members
-      WHERE rollout_number = ${rollout.number} AND failure IS NOT NULL GROUP BY 1, 2 ORDER BY 3 DESC, 2 LIMIT 20`;
+    const failures = tallies.some(({ failed }) => failed > 0) ? await commonestFailures(this.db, rollout) : [];
     const waves = rollout.waveSizes.map((size, index) => ({
       number: index + 1,
       size,

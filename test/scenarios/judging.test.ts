@@ -1,5 +1,7 @@
 import { expect, test } from '@jest/globals';
+import { api } from '../../src/protocol/api/index.ts';
 import { eventually } from '../support/processes.ts';
+import { ManualDevice } from '../support/protocol.ts';
 import { useServer } from '../support/stage.ts';
 
 const { givenFleet } = useServer();
@@ -122,4 +124,21 @@ test.concurrent('devices that are deleted or revoked in mid-wave are not taken f
     await scene.device(device, index % 2 ? 'remove' : 'revoke');
   }
   await scene.reaches({ state: 'completed', verdict: { updated: { devices: 8, silent: 0 } } });
+});
+
+test.concurrent('devices that have never reported, or are in another rollout, are no controls', async () => {
+  const scene = await givenFleet({
+    devices: 7,
+    attributesOf: (board) => ({ team: ['a', 'a', 'b', 'b'][board] ?? 'c' }),
+  });
+  await new ManualDevice(scene.server.url, scene.fleet.options.enrollmentToken).enroll();
+  const rollOutTo = async (team, release) => {
+    const group = `${scene.model}-${team}`;
+    await scene.server.call(api.groups.create, { body: { name: group, filter: [{ key: 'team', values: [team] }] } });
+    await scene.rollOut(release, { waves: [1], soakSeconds: 600 }, { group });
+  };
+  await rollOutTo('a', '1.0');
+  await rollOutTo('b', '2.0');
+  await scene.flashShows({ factory: 5, '1.0 in trial': 1, '2.0 in trial': 1 });
+  await scene.reaches({ verdict: { updated: { devices: 1 }, controls: { devices: 4 } } });
 });
