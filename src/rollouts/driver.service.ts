@@ -22,7 +22,7 @@ import { type Survey, survey } from './survey.ts';
 import { transition } from './transition.ts';
 
 /** The least rest between two looks, and the rest as a multiple of the work, which spares a large fleet's database. */
-const REST = { live: { ms: 200, times: 3 }, ended: { ms: 1000, times: 20 } };
+const REST = { live: { ms: 400, times: 3 }, ended: { ms: 1000, times: 20 } };
 /** One slow look, as in a busy moment, must not keep a small fleet's late joiners waiting for long. */
 const MOST_REST_MS_PER_DEVICE = 1;
 const MOST_MOVES = 4;

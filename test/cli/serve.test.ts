@@ -32,7 +32,7 @@ test('the first start shows an admin token, a signal stops the database too, and
   expect((await server.stop()).stdout).not.toContain('token');
 });
 
-test('a server that is killed in mid-rollout finishes it after a restart', async () => {
+test.concurrent('a server that is killed in mid-rollout finishes it after a restart', async () => {
   const server = await new Server({}).start();
   const scene = await givenFleet(server, { devices: 12 });
   try {
@@ -51,7 +51,7 @@ test('a server that is killed in mid-rollout finishes it after a restart', async
   }
 });
 
-test("the server's own downtime is not taken for the silence of devices", async () => {
+test.concurrent("the server's own downtime is not taken for the silence of devices", async () => {
   const server = await Server.start();
   const scene = await givenFleet(server, { devices: 12 });
   try {

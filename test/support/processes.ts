@@ -30,8 +30,8 @@ export const run = (command, args, options) => launch(command, args, options).en
 export const twinbank = (args, options) => run(process.execPath, [BIN, ...args], options);
 
 /** Retries a check until it stops throwing. */
-export async function eventually(check, seconds = 60) {
-  for (const deadline = Date.now() + seconds * 1000; ; await sleep(100)) {
+export async function eventually(check, seconds = 60, restMs = 100) {
+  for (const deadline = Date.now() + seconds * 1000; ; await sleep(restMs)) {
     try {
       return await check();
     } catch (error) {

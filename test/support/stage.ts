@@ -11,6 +11,8 @@ import { eventually } from './processes.ts';
 import { RedisServer } from './redis.ts';
 import { Server } from './server.ts';
 
+const ASK_EVERY_MS = 300;
+
 export const vendor = new Vendor(IMAGE_TYPES);
 export const trusted = [...TRUSTED, vendor.signer.certificate];
 
@@ -139,11 +141,15 @@ class Scene {
 
   /** Waits until the rollout has that state, or those fields. */
   reaches(fields, seconds) {
-    return eventually(async () => {
-      const rollout = await this.rollout();
-      expect(rollout).toMatchObject(typeof fields === 'string' ? { state: fields } : fields);
-      return rollout;
-    }, seconds);
+    return eventually(
+      async () => {
+        const rollout = await this.rollout();
+        expect(rollout).toMatchObject(typeof fields === 'string' ? { state: fields } : fields);
+        return rollout;
+      },
+      seconds,
+      ASK_EVERY_MS,
+    );
   }
 
   async timeline(devices = false) {
