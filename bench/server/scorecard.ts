@@ -10,12 +10,19 @@ export class Scorecard {
 
   rates(name, work, baseline, least) {
     const ratio = baseline && work.rate / baseline.rate;
-    this.add(!(ratio < least), name, ratio?.toFixed(2) ?? '', least ? `≥ ${least}` : '', work, baseline);
+    this.add(
+      least === undefined || ratio >= least,
+      name,
+      ratio?.toFixed(2) ?? '',
+      least ? `≥ ${least}` : '',
+      work,
+      baseline,
+    );
   }
 
   times(name, work, baseline, most) {
     const ratio = work.p50 / baseline.p50;
-    this.add(!(ratio > most), name, ratio.toFixed(2), most ? `≤ ${most}` : '', work, baseline);
+    this.add(most === undefined || ratio <= most, name, ratio.toFixed(2), most ? `≤ ${most}` : '', work, baseline);
   }
 
   under(name, value, limit, unit) {
