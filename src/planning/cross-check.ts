@@ -1,6 +1,5 @@
 import { isDeepStrictEqual as same } from 'node:util';
-import { releaseOf } from './catalog.ts';
-import { type Bank, bankOf } from './memory.ts';
+import { type Bank, bankOf, versionsOf } from './memory.ts';
 import { changed, type Comparison, lingeringAfterExpiry, type Transition } from './transition.ts';
 
 /**
@@ -23,7 +22,7 @@ export function crossChecked(comparison: Comparison, transition: Transition | nu
 /** Zeros fit any bank: a lost variable store gives them too. */
 function fitsVersions({ model, reading: { versions } }: Comparison, bank: Bank): boolean {
   if (!versions?.some(Boolean)) return true;
-  const expected = bank.versions ?? releaseOf(model, bank.releaseId)?.fwVersions;
+  const expected = versionsOf(model, bank);
   return expected ? same(expected, versions) : !bank.showedZeros;
 }
 

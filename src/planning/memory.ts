@@ -1,5 +1,6 @@
 import type { OrderKind, Reboot } from '../protocol/order.ts';
 import type { FirmwareState } from '../protocol/states.ts';
+import { type Model, releaseOf } from './catalog.ts';
 
 /** What the server knows of one bank of one device. */
 export interface Bank {
@@ -129,6 +130,9 @@ export function blankMemory(bootId: string, banks: number): Memory {
 export const bankOf = (memory: Memory, bank: number): Bank => memory.banks[bank] ?? bankHolding('unknown');
 
 export const activeBank = (memory: Memory): Bank => bankOf(memory, memory.layout?.active ?? -1);
+
+/** The ESRT versions that a bank should show: as it last did, else as its release has them. */
+export const versionsOf = (model: Model, bank: Bank) => bank.versions ?? releaseOf(model, bank.releaseId)?.fwVersions;
 
 /** U-Boot's count where the device shows it, else the least that it can be. */
 export const startsUsed = (trial: Trial) => trial.counter ?? trial.runsSeen;

@@ -1,11 +1,20 @@
 import { isDeepStrictEqual as same } from 'node:util';
 import type { MetricRule } from '../protocol/policy.ts';
 import type { Report } from '../protocol/report.ts';
-import { hashesOf, type Model, releaseOf, REVERT_FILE, sameSet } from './catalog.ts';
+import { hashesOf, type Model, REVERT_FILE, sameSet } from './catalog.ts';
 import { crossChecked } from './cross-check.ts';
 import type { Happening } from './happening.ts';
 import { afterLostHistory } from './lost-history.ts';
-import { activeBank, type Bank, bankHolding, bankOf, blankMemory, type Memory, type Trial } from './memory.ts';
+import {
+  activeBank,
+  type Bank,
+  bankHolding,
+  bankOf,
+  blankMemory,
+  type Memory,
+  type Trial,
+  versionsOf,
+} from './memory.ts';
 import { failingChecks, read, type Reading, resultsOf } from './reading.ts';
 import { explain, lingeringAfterExpiry, onTrial, type Transition } from './transition.ts';
 
@@ -177,8 +186,7 @@ function showsActiveBank(
 ): boolean {
   if (memory.lingering || memory.esrtDoubtful) return false;
   if (!lingeringAfterExpiry(report, layout)) return true;
-  const previous = bankOf(memory, layout.previous);
-  const ofPrevious = previous.versions ?? releaseOf(model, previous.releaseId)?.fwVersions;
+  const ofPrevious = versionsOf(model, bankOf(memory, layout.previous));
   memory.esrtDoubtful = report.bootIndex !== undefined || (ofPrevious ? same(ofPrevious, versions) : changedLayout);
   return !memory.esrtDoubtful;
 }
@@ -213,11 +221,12 @@ function noteStaged(memory: Memory, { staged }: Report, reading: Reading, model:
 function nameState(memory: Memory, { staged }: Report, model: Model): void {
   const { trial } = memory;
   if (trial) {
-    // A counter that stands still across reboots is a stale copy, not U-Boot's.
-    const outlived = trial.runsSeen > (trial.counter === null ? model.trialLimit : 2 * model.trialLimit);
-    const stuck = trial.counterLost || outlived;
+    // A late report or a restored backup can add boots to the count, so only twice the limit is proof. By then, a
+    // counter that is still shown is a stale copy, not U-Boot's.
+    const proven = trial.counterLost || trial.runsSeen > 2 * model.trialLimit;
+    const stuck = proven || (trial.counter === null && trial.runsSeen > model.trialLimit);
     const detail = stuck ? STUCK_REMEDY : memory.state === 'in-trial' ? memory.detail : '';
-    const certain = stuck ? isProvenStuck(trial, model) : trial.counter !== null;
+    const certain = proven || trial.counter !== null;
     Object.assign(memory, { state: stuck ? 'stuck' : 'in-trial', certain, detail });
   } else if (staged.length > 0 && !memory.lingering && !isOutcomeOf(memory, staged)) {
     Object.assign(memory, { state: 'staged', certain: true, detail: 'Files wait for the next reboot.' });
@@ -225,10 +234,6 @@ function nameState(memory: Memory, { staged }: Report, model: Model): void {
     Object.assign(memory, { state: 'accepted', certain: true, detail: '' });
   }
 }
-
-/** A late report or a restored backup can add boots to the count, so only twice the limit is proof. */
-const isProvenStuck = ({ counterLost, runsSeen }: Trial, { trialLimit }: Model) =>
-  counterLost || runsSeen > 2 * trialLimit;
 
 /** Files that U-Boot left behind keep the name of that failure until an order stages them anew. */
 function isOutcomeOf({ state, order, leftovers }: Memory, staged: string[]): boolean {
