@@ -6,8 +6,8 @@ import { Clock, secondsAfter } from '../platform/clock.ts';
 import { Database, Prisma, sql, type Sql } from '../platform/database/database.ts';
 import { Routines } from '../platform/routines.ts';
 import { Settings } from '../platform/settings.ts';
-import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
 import { ReleaseBlobsService } from '../releases/release-blobs.service.ts';
+import { LIVE } from '../rollouts/fragments.ts';
 import { uploadsFolder } from '../releases/upload.service.ts';
 
 const HOUR_MS = 3_600_000;
@@ -33,7 +33,7 @@ export class HousekeepingService {
   private async expireRecords(): Promise<void> {
     const now = this.clock.now();
     const old = secondsAfter(now, -this.settings.env.TWINBANK_RETENTION_DAYS * DAY_SECONDS);
-    const live = sql`FROM rollouts WHERE state = ANY (${[...LIVE_ROLLOUT_STATES]}::text[])`;
+    const live = sql`FROM rollouts WHERE state = ${LIVE}`;
     await this.expire('used_nonces', sql`expires_at < ${now}`);
     await this.expire('sessions', sql`expires_at < ${now}`);
     await this.expire('events', sql`at < ${old} AND device_id IS NOT NULL`);

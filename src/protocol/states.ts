@@ -32,6 +32,9 @@ export type RolloutState = (typeof ROLLOUT_STATES)[number];
 
 export const isLive = (state: RolloutState) => (LIVE_ROLLOUT_STATES as readonly string[]).includes(state);
 
+export const isCalledOff = (state: RolloutState) =>
+  state === 'reverting' || state === 'reverted' || state === 'cancelled';
+
 /** Why a rollout is paused or awaits approval. */
 export const HOLDS = ['operator', 'inconclusive', 'wave-approval', 'version-floor'] as const;
 export type Hold = (typeof HOLDS)[number];

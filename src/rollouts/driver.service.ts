@@ -6,7 +6,7 @@ import { sum } from '../planning/waves.ts';
 import { Clock } from '../platform/clock.ts';
 import { Database, lock, tryLock } from '../platform/database/database.ts';
 import { Settings } from '../platform/settings.ts';
-import { isLive } from '../protocol/states.ts';
+import { isCalledOff, isLive } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
 import { plannedRelease } from '../releases/catalog.ts';
 import { membershipLock } from '../releases/releases.service.ts';
@@ -62,7 +62,7 @@ export class DriverService {
   /** Deadlines, the roster and the gates. Null if another job is at them. */
   private async tend(rollout: Rollout, moment: Moment, following: boolean, wait: boolean): Promise<Survey | null> {
     const { state } = rollout;
-    if (state === 'reverting' || state === 'reverted' || state === 'cancelled') await dropUntouched(this.db, rollout);
+    if (isCalledOff(state)) await dropUntouched(this.db, rollout);
     if (state === 'reverting') await strandSilent(this.db, rollout, moment);
     await expireSteps(this.db, rollout, moment);
     await measureShifts(this.db, rollout, moment);

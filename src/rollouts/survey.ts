@@ -1,5 +1,6 @@
 import { type Cell, spread, sum } from '../planning/waves.ts';
 import { sql, type Sql, type Transaction } from '../platform/database/database.ts';
+import { isCalledOff } from '../protocol/states.ts';
 import { cellOf, valuesOf } from './fragments.ts';
 import { type Gates, gatesOf, membersOf } from './gates.ts';
 import type { Moment } from './moment.ts';
@@ -38,8 +39,7 @@ export async function survey(db: Transaction, rollout: Rollout, moment: Moment):
   const admitted = await countAdmitted(db, rollout, gates, moment);
   const chosen = sum(admitted.map((row) => row.chosen ?? 0));
   const [size = 0, isLast] = [waveSizes[wave - 1], wave === waveSizes.length];
-  const takesMore = state !== 'reverting' && state !== 'reverted' && state !== 'cancelled';
-  const hasRoom = takesMore && (isLast || (passedWave < wave && chosen < size));
+  const hasRoom = !isCalledOff(state) && (isLast || (passedWave < wave && chosen < size));
   const available = hasRoom ? await countAvailable(db, rollout, gates) : [];
 
   const cells = merged([...admitted, ...available]).map((row) => ({ ...row, values: valuesOf(policy, row.cell) }));
