@@ -48,13 +48,7 @@ export class ApiTokensService {
   }
 
   async list({ tenantId }: Actor, query: PageQuery): Promise<Page<TokenView>> {
-    const paging = newestFirst(query);
-    return pageOf(
-      await this.db.apiToken.findMany({ ...paging, where: { ...paging.where, tenantId } }),
-      query,
-      byId,
-      view,
-    );
+    return pageOf(await this.db.apiToken.findMany(newestFirst(query, { tenantId })), query, byId, view);
   }
 
   /** The audit log knows a token by its name, so two that are in force may not share one. */

@@ -17,7 +17,7 @@ export class TenantsService {
   }
 
   async list(query: PageQuery): Promise<Page<TenantView>> {
-    return pageOf(await this.db.tenant.findMany(newestFirst(query)), query, byId, view);
+    return pageOf(await this.db.tenant.findMany(newestFirst(query, {})), query, byId, view);
   }
 
   create(actor: Actor, name: string): Answer<typeof tenants.create> {

@@ -23,8 +23,7 @@ export class EnrollmentTokensService {
   ) {}
 
   async list({ tenantId }: Actor, query: PageQuery): Promise<Page<EnrollmentTokenView>> {
-    const paging = newestFirst(query);
-    const rows = await this.db.enrollmentToken.findMany({ ...paging, where: { ...paging.where, tenantId }, include });
+    const rows = await this.db.enrollmentToken.findMany({ ...newestFirst(query, { tenantId }), include });
     return pageOf(rows, query, byId, view);
   }
 

@@ -17,11 +17,9 @@ export class AuditService {
   async list({ tenantId }: Actor, query: PageQuery & Filter): Promise<Page<AuditEntryView>> {
     const { actor, subject, since, until } = query;
     const action = { startsWith: query.action?.replace(/[\\%_]/g, '\\$&') };
-    const paging = lastNumberedFirst(query);
-    const rows = await this.db.auditEntry.findMany({
-      ...paging,
-      where: { ...paging.where, tenantId, actor, action, subject, at: { gte: since, lt: until } },
-    });
+    const rows = await this.db.auditEntry.findMany(
+      lastNumberedFirst(query, { tenantId, actor, action, subject, at: { gte: since, lt: until } }),
+    );
     return pageOf(rows, query, byId, (row) => ({
       ...{ id: Number(row.id), at: row.at.toISOString(), actor: row.actor, action: row.action, subject: row.subject },
       detail: row.detail as AuditEntryView['detail'],

@@ -8,8 +8,7 @@ export class TimelineService {
   constructor(private readonly db: Database) {}
 
   async page(of: Prisma.EventWhereInput, query: PageQuery): Promise<Page<EventView>> {
-    const paging = lastNumberedFirst(query);
-    const events = await this.db.event.findMany({ ...paging, where: { ...paging.where, ...of } });
+    const events = await this.db.event.findMany(lastNumberedFirst(query, of));
     const ids = events.flatMap((event) => event.deviceId ?? []);
     const devices = await this.db.device.findMany({ where: { id: { in: ids } }, select: { id: true, serial: true } });
     const serials = new Map<string | null, string>(devices.map(({ id, serial }) => [id, serial]));

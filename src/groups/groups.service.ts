@@ -25,8 +25,7 @@ export class GroupsService {
   }
 
   async list({ tenantId }: Actor, query: PageQuery): Promise<Page<GroupView>> {
-    const paging = newestFirst(query);
-    const rows = await this.db.group.findMany({ ...paging, where: { ...paging.where, tenantId } });
+    const rows = await this.db.group.findMany(newestFirst(query, { tenantId }));
     const { items, nextCursor } = pageOf(rows, query, byId, (row) => row);
     const views = [];
     for (const group of items) views.push(await this.view(group));

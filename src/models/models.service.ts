@@ -41,8 +41,7 @@ export class ModelsService {
   }
 
   async list({ tenantId }: Actor, query: PageQuery): Promise<Page<ModelView>> {
-    const paging = newestFirst(query);
-    const rows = await this.db.model.findMany({ ...paging, where: { ...paging.where, tenantId }, include });
+    const rows = await this.db.model.findMany({ ...newestFirst(query, { tenantId }), include });
     return pageOf(rows, query, byId, (row) => this.view(row));
   }
 

@@ -40,10 +40,8 @@ export class ReleasesService {
 
   async list(actor: Actor, query: PageQuery & { model?: string }): Promise<Page<ReleaseView>> {
     const modelId = query.model && (await this.models.named(actor, query.model)).id;
-    const paging = newestFirst(query);
     const rows = await this.db.release.findMany({
-      ...paging,
-      where: { ...paging.where, tenantId: actor.tenantId, modelId },
+      ...newestFirst(query, { tenantId: actor.tenantId, modelId }),
       include: { model: { include: { certificates: true } } },
     });
     return pageOf(rows, query, byId, (row) => releaseView(row, row.model));

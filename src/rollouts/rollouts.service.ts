@@ -53,10 +53,8 @@ export class RolloutsService {
   async list(actor: Actor, query: PageQuery & { model?: string; live: boolean }): Promise<Page<RolloutSummary>> {
     const modelId = query.model && (await this.models.named(actor, query.model)).id;
     const state = query.live ? { in: [...LIVE_ROLLOUT_STATES] } : undefined;
-    const paging = newestFirst(query);
     const rows = await this.db.rollout.findMany({
-      ...paging,
-      where: { ...paging.where, tenantId: actor.tenantId, modelId, state },
+      ...newestFirst(query, { tenantId: actor.tenantId, modelId, state }),
       include: rolloutInclude,
     });
     // The latest samples, so that a list costs the same for any size of fleet.

@@ -21,13 +21,7 @@ export class WebhooksService {
   ) {}
 
   async list({ tenantId }: Actor, query: PageQuery): Promise<Page<WebhookView>> {
-    const paging = newestFirst(query);
-    return pageOf(
-      await this.db.webhook.findMany({ ...paging, where: { ...paging.where, tenantId } }),
-      query,
-      byId,
-      view,
-    );
+    return pageOf(await this.db.webhook.findMany(newestFirst(query, { tenantId })), query, byId, view);
   }
 
   create(actor: Actor, { url, events }: Parsed<typeof webhooks.create, 'body'>): Answer<typeof webhooks.create> {
@@ -43,7 +37,7 @@ export class WebhooksService {
   }
 
   async deliveries(actor: Actor, id: string, query: PageQuery): Promise<Page<DeliveryView>> {
-    const paging = lastNumberedFirst(query);
+    const paging = lastNumberedFirst(query, {});
     const where = { ...paging.where, webhookId: (await this.find(actor, id)).id };
     return pageOf(await this.db.delivery.findMany({ ...paging, where }), query, byId, deliveryView);
   }

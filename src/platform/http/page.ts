@@ -32,13 +32,18 @@ export function cursorKey<Key>({ cursor }: PageQuery, schema: z.ZodType<Key>): K
 }
 
 /** Prisma arguments for a page of rows with time-ordered ids, newest first. */
-export function newestFirst(query: PageQuery) {
-  return { where: { id: { lt: cursorKey(query, z.uuid()) } }, orderBy: { id: 'desc' }, take: query.limit + 1 } as const;
-}
+export const newestFirst = <Where extends object>(query: PageQuery, where: Where) => descending(query, z.uuid(), where);
 
 /** The same for rows that are numbered. */
-export function lastNumberedFirst(query: PageQuery) {
-  return { ...newestFirst({ limit: query.limit }), where: { id: { lt: cursorKey(query, z.int()) } } } as const;
+export const lastNumberedFirst = <Where extends object>(query: PageQuery, where: Where) =>
+  descending(query, z.int(), where);
+
+function descending<Id, Where extends object>(query: PageQuery, id: z.ZodType<Id>, where: Where) {
+  return {
+    where: { id: { lt: cursorKey(query, id) }, ...where },
+    orderBy: { id: 'desc' },
+    take: query.limit + 1,
+  } as const;
 }
 
 export const byId = ({ id }: { id: string | bigint }) => (typeof id === 'bigint' ? Number(id) : id);
