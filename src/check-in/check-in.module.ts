@@ -4,6 +4,7 @@ import { CheckInController } from './check-in.controller.ts';
 import { CheckInService } from './check-in.service.ts';
 import { DeviceReader } from './device-reader.ts';
 import { DeviceWriter } from './device-writer.ts';
+import { DownloadController } from './download.controller.ts';
 import { DownloadService } from './download.service.ts';
 import { ModelCache } from './model-cache.ts';
 import { PresenceService } from './presence.service.ts';
@@ -11,7 +12,7 @@ import { SignedAnswerService } from './signed-answer.service.ts';
 
 @Module({
   imports: [AccessModule],
-  controllers: [CheckInController],
+  controllers: [CheckInController, DownloadController],
   providers: [
     CheckInService,
     SignedAnswerService,
