@@ -15,6 +15,7 @@ import { EnrollmentTokensService } from './enrollment-tokens.service.ts';
 import { FleetService } from './fleet.service.ts';
 import { IdentityController } from './identity.controller.ts';
 import { IdentityService } from './identity.service.ts';
+import { SignInStore } from './sign-in-store.ts';
 
 @Module({
   imports: [AccessModule, EventsModule, GroupsModule, ModelsModule],
@@ -28,6 +29,7 @@ import { IdentityService } from './identity.service.ts';
     EnrollmentTokensService,
     EnrollmentService,
     IdentityService,
+    SignInStore,
   ],
 })
 export class DevicesModule {}

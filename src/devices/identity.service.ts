@@ -4,14 +4,27 @@ import { z } from 'zod';
 import { DeviceTokensService, NONCE_SECONDS, TOKEN_SECONDS } from '../access/device-tokens.service.ts';
 import { Clock, secondsAfter } from '../platform/clock.ts';
 import { Database, type Device } from '../platform/database/database.ts';
-import { forbidden, unauthorized } from '../platform/http/problem.ts';
+import { forbidden, unauthorized, unavailable } from '../platform/http/problem.ts';
 import type { DeviceCredential } from '../platform/http/route.ts';
+import { Settings } from '../platform/settings.ts';
 import type { deviceProtocol } from '../protocol/api/device-protocol.ts';
 import type { Answer } from '../protocol/api/endpoint.ts';
 import { id } from '../protocol/fields.ts';
 import { isSignedBy, keyFingerprint, requireDeviceKey } from './device-key.ts';
+import { SignInQueue } from './sign-in-queue.ts';
+import { type Identity, SignInStore } from './sign-in-store.ts';
 
 const claimsSchema = z.object({ sub: id, nonce: z.string(), publicKey: z.string().optional() });
+
+/** Enough to keep the thread pool busy while the nonces of the others are committed. */
+const SIGN_INS_AT_ONCE = 64;
+
+/** Past the limit, only urgent devices are taken; past this many times the limit, none. */
+const SHED_ALL_AT = 4;
+
+/** The wait is spread, so that those who were refused together do not come back together. */
+const overloaded = () =>
+  unavailable('Too many devices are signing in. Try again later.', Math.ceil(2 + 18 * Math.random()));
 
 type Standing = Pick<Device, 'status' | 'keyGeneration'>;
 
@@ -34,10 +47,15 @@ export function requireAdmitted<Row extends Standing>(
 /** Proof that a device holds its key. */
 @Injectable()
 export class IdentityService {
+  private readonly queue = new SignInQueue(SIGN_INS_AT_ONCE);
+  private underWay = 0;
+
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
     private readonly tokens: DeviceTokensService,
+    private readonly store: SignInStore,
+    private readonly settings: Settings,
   ) {}
 
   /** Anyone gets one, at no cost to the database: it is of use only with the device's key. */
@@ -69,18 +87,29 @@ export class IdentityService {
     return { deviceId };
   }
 
-  private async prove(assertion: string, newKey?: string): Promise<Device> {
+  private async prove(assertion: string, newKey?: string): Promise<Identity> {
     const { sub, nonce } = claimsOf(assertion);
     if (!this.tokens.isNonceOf(sub, nonce))
       throw unauthorized("The nonce is not this device's, or has expired. Ask for a new one.");
-    const device = await this.db.device.findUnique({ where: { id: sub } });
-    if (device && !(device.publicKey && (await isSignedBy(newKey ?? device.publicKey, assertion)))) {
+    const load = (++this.underWay - SIGN_INS_AT_ONCE) / this.settings.env.TWINBANK_MAX_CHECK_INS;
+    try {
+      if (load > SHED_ALL_AT) throw overloaded();
+      const device = await this.store.identityOf(sub);
+      if (!device) throw unknownDevice();
+      if (load > 1 && !device.urgent) throw overloaded();
+      return await this.queue.run(device.urgent, () => this.verify(device, assertion, nonce, newKey));
+    } finally {
+      this.underWay--;
+    }
+  }
+
+  private async verify(device: Identity, assertion: string, nonce: string, newKey?: string): Promise<Identity> {
+    if (!(device.publicKey && (await isSignedBy(newKey ?? device.publicKey, assertion)))) {
       throw unauthorized("The assertion is not signed by this device's key.");
     }
     const admitted = requireAdmitted(device);
-    const data = [{ nonce, expiresAt: secondsAfter(this.clock.now(), 2 * NONCE_SECONDS) }];
-    const { count } = await this.db.usedNonce.createMany({ data, skipDuplicates: true });
-    if (count === 0) throw unauthorized('The nonce has been used. Ask for a new one.');
+    if (!(await this.store.use(nonce, secondsAfter(this.clock.now(), 2 * NONCE_SECONDS))))
+      throw unauthorized('The nonce has been used. Ask for a new one.');
     return admitted;
   }
 }
