@@ -58,10 +58,10 @@ const READ = `
           'soak', m.soak, 'inquiry', m.inquiry, 'probes', m.probes)) END) END AS row
   FROM unnest(string_to_array($1, ' ')::uuid[], string_to_array($2, ' ')) WITH ORDINALITY AS asked(id, digest, place)
     JOIN LATERAL (SELECT * FROM devices WHERE id = asked.id OFFSET 0) d ON TRUE
-    JOIN models ON models.id = d.model_id
+    JOIN LATERAL (SELECT * FROM models WHERE id = d.model_id OFFSET 0) models ON TRUE
     LEFT JOIN LATERAL (SELECT * FROM presence WHERE device_id = d.id OFFSET 0) p ON TRUE
     LEFT JOIN LATERAL (
-      SELECT * FROM members WHERE device_id = d.id AND wave IS NOT NULL ORDER BY rollout_number DESC LIMIT 1) m ON TRUE,
+      SELECT * FROM members WHERE device_id = d.id AND wave IS NOT NULL ORDER BY rollout_number + 0 DESC LIMIT 1) m ON TRUE,
     concat_ws('.', asked.digest, d.status, d.key_generation, d.revision, models.revision, m.rollout_number, m.revision) AS state(mark)`;
 
 interface Question {

@@ -9,21 +9,21 @@ import type { Change } from './device-update.ts';
  */
 const WRITE = `
   WITH given AS (
-    SELECT * FROM json_to_recordset($1::json) AS c(
+    SELECT * FROM jsonb_to_recordset($1::jsonb) AS c(
       id uuid, revision int, losses int, at timestamptz, memory jsonb, state text, "releaseId" uuid, attention text, "attentionReason" text,
-      attributes jsonb, error text, log text, "failedChecks" jsonb, "orderKeyVersion" int, onsets text[], events json,
+      attributes jsonb, error text, log text, "failedChecks" jsonb, "orderKeyVersion" int, onsets text[], events jsonb,
       "rolloutId" uuid, "rolloutNumber" int, "memberRevision" int, member jsonb)
   ), won AS MATERIALIZED (
     SELECT c.*, d.tenant_id, d.model_id FROM given c,
       LATERAL (SELECT tenant_id, model_id FROM devices WHERE id = c.id AND revision = c.revision FOR NO KEY UPDATE SKIP LOCKED) d
     WHERE c."rolloutNumber" IS NULL OR EXISTS (
-      SELECT FROM members WHERE device_id = c.id AND rollout_number = c."rolloutNumber" AND revision = c."memberRevision"
+      SELECT FROM members WHERE device_id = c.id AND rollout_number + 0 = c."rolloutNumber" AND revision = c."memberRevision"
       FOR NO KEY UPDATE SKIP LOCKED)
   ), devices_written AS (
     UPDATE devices d SET memory = c.memory, losses_seen = c.losses, state = c.state, release_id = c."releaseId", attention = c.attention,
       attention_reason = c."attentionReason", attributes = c.attributes, error = c.error, log = coalesce(c.log, d.log),
       failed_checks = coalesce(c."failedChecks", d.failed_checks), order_key_version = c."orderKeyVersion", revision = d.revision + 1
-    FROM won c WHERE d.id = c.id
+    FROM won c WHERE d.id = ANY (ARRAY[c.id])
   ), members_written AS (
     UPDATE members m SET state = n.state, reason = n.reason, attempts = n.attempts, rollback_attempts = n."rollbackAttempts",
       soaked = n.soaked, failure = n.failure, excused = n.excused, way_back_id = n."wayBackId", floor_blocked = n."floorBlocked",
@@ -34,10 +34,10 @@ const WRITE = `
     FROM won c, jsonb_to_record(c.member) AS n(state text, reason text, attempts int, "rollbackAttempts" int, soaked boolean,
       failure text, excused boolean, "wayBackId" uuid, "floorBlocked" boolean, "freeAttempts" int, "cutOffs" int,
       soak jsonb, inquiry jsonb, probes int)
-    WHERE c.member IS NOT NULL AND m.device_id = c.id AND m.rollout_number = c."rolloutNumber"
+    WHERE c.member IS NOT NULL AND m.device_id = ANY (ARRAY[c.id]) AND m.rollout_number + 0 = c."rolloutNumber"
   ), events_written AS (
     INSERT INTO events (tenant_id, rollout_id, device_id, type, message, at)
-    SELECT c.tenant_id, c."rolloutId", c.id, e.type, e.message, c.at FROM won c, json_to_recordset(c.events) AS e(type text, message text)
+    SELECT c.tenant_id, c."rolloutId", c.id, e.type, e.message, c.at FROM won c, jsonb_to_recordset(c.events) AS e(type text, message text)
   ), faults_written AS (
     INSERT INTO faults (model_id, device_id, symptom, at) SELECT model_id, id, unnest(onsets), at FROM won
   )

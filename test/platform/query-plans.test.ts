@@ -9,6 +9,7 @@ import { givenModel } from '../support/stage.ts';
 // A bad plan shows in the rows that PostgreSQL has read, on any machine and under any load.
 
 const [SMALL, FLEET] = [60, 3000];
+const TABLES = ['devices', 'members', 'presence'];
 let server, model, upload, device;
 
 beforeEach(async () => {
@@ -43,14 +44,40 @@ async function rowsRead(table) {
   return Number(rows);
 }
 
-test('check-ins read no more devices once a small fleet has grown', async () => {
-  const reboot = async (from, to) => {
-    for (let boot = from; boot < to; boot++) await device.checkIn({ bootId: `boot ${boot}` });
+test('devices read only their own rows once a fleet that was analysed with one device has grown', async () => {
+  await server.query('DELETE FROM devices WHERE id <> $1', [device.deviceId]);
+  await upload('1.0');
+  await server.call(api.rollouts.start, { body: { model, release: '1.0' } });
+  await eventually(async () => expect((await device.checkIn()).order).not.toBeNull());
+  // With no worker, whatever is read from here on is read for the device.
+  await server.stop();
+  await server.query('ALTER TABLE presence SET (autovacuum_enabled = off)');
+  await server.query('VACUUM (FULL, ANALYZE) devices, members, presence');
+  server.env.TWINBANK_ROLE = 'api';
+  await server.start();
+
+  const live = async (bootId) => {
+    await server.query('DELETE FROM presence WHERE device_id = $1', [device.deviceId]);
+    await device.signIn();
+    // The first report makes its row of presence, and the second updates it.
+    for (const load of [1, 2]) {
+      await device.checkIn({ bootId: `${bootId} ${load}`, health: { metrics: { load } } });
+      const seen = () => server.query('SELECT health FROM presence WHERE device_id = $1', [device.deviceId]);
+      await eventually(async () => expect(await seen()).toMatchObject([{ health: { metrics: { load } } }]));
+    }
   };
-  await reboot(0, 20);
-  await addCopies(SMALL, FLEET);
-  await reboot(20, 40);
-  expect(await rowsRead('devices')).toBeLessThan(FLEET);
+  await live('alone');
+  // Triggers and foreign keys are off, as they would read the new rows.
+  await server.query(`
+    SET LOCAL session_replication_role = replica;
+    CREATE TEMPORARY TABLE copies ON COMMIT DROP AS SELECT jsonb_build_object('id', id, 'device_id', id, 'serial', id) AS own
+      FROM (SELECT gen_random_uuid() AS id FROM generate_series(1, ${FLEET})) ids;
+    ${TABLES.map(
+      (table) => `INSERT INTO ${table} SELECT copy.*
+        FROM (SELECT one FROM ${table} one LIMIT 1) original, copies, jsonb_populate_record(one, own) copy;`,
+    ).join('')}`);
+  await live('among many');
+  for (const table of TABLES) expect([table, (await rowsRead(table)) < FLEET]).toEqual([table, true]);
 });
 
 test('a rollout to everyone at once does not read every member for each member, also after an earlier one', async () => {
