@@ -1,12 +1,16 @@
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Clock } from '../platform/clock.ts';
 import { unauthorized } from '../platform/http/problem.ts';
 import type { DeviceCredential } from '../platform/http/route.ts';
+import { Hmac } from './hmac.ts';
 import { ServerKeysService } from './server-keys.service.ts';
 
 export const TOKEN_SECONDS = 24 * 3600;
 export const NONCE_SECONDS = 300;
+
+/** The last group of a UUID is all random, and Node draws UUIDs in batches. */
+const NONCE_DIGITS = 12;
 
 /**
  * Access tokens and nonces. Both are opaque to devices, and are checked with one synchronous HMAC: no lookup, and
@@ -14,6 +18,8 @@ export const NONCE_SECONDS = 300;
  */
 @Injectable()
 export class DeviceTokensService {
+  private keyed: Hmac | undefined;
+
   constructor(
     private readonly keys: ServerKeysService,
     private readonly clock: Clock,
@@ -30,7 +36,7 @@ export class DeviceTokensService {
   }
 
   issueNonce(deviceId: string): string {
-    return this.seal('tbn', NONCE_SECONDS, [deviceId, randomBytes(9).toString('base64url')]);
+    return this.seal('tbn', NONCE_SECONDS, [deviceId, randomUUID().slice(-NONCE_DIGITS)]);
   }
 
   isNonceOf(deviceId: string, nonce: string): boolean {
@@ -39,19 +45,19 @@ export class DeviceTokensService {
 
   private seal(kind: string, seconds: number, fields: string[]): string {
     const content = [kind, this.clock.now().getTime() + seconds * 1000, ...fields].join('.');
-    return `${content}.${this.mac(content)}`;
+    return `${content}.${this.hmac.of(content)}`;
   }
 
   private open(kind: string, sealed: string): string[] | null {
     const cut = sealed.lastIndexOf('.');
     const content = sealed.slice(0, cut);
-    const [given, expected] = [Buffer.from(sealed.slice(cut + 1)), Buffer.from(this.mac(content))];
-    if (given.length !== expected.length || !timingSafeEqual(given, expected)) return null;
+    if (!this.hmac.verifies(content, sealed.slice(cut + 1))) return null;
     const [actualKind, expiresAt, ...fields] = content.split('.');
     return actualKind === kind && Number(expiresAt) > this.clock.now().getTime() ? fields : null;
   }
 
-  private mac(content: string): string {
-    return createHmac('sha256', this.keys.tokenSecret).update(content).digest('base64url');
+  private get hmac(): Hmac {
+    if (this.keyed?.key !== this.keys.tokenSecret) this.keyed = new Hmac(this.keys.tokenSecret);
+    return this.keyed;
   }
 }

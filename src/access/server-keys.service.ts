@@ -5,9 +5,9 @@ import {
   type KeyObject,
   randomBytes,
   randomUUID,
+  sign,
 } from 'node:crypto';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
-import { SignJWT } from 'jose';
 import { Database, type ServerKey } from '../platform/database/database.ts';
 import { Keyring } from '../platform/encryption/keyring.ts';
 import { Routines } from '../platform/routines.ts';
@@ -19,6 +19,8 @@ interface OrderKey {
   id: string;
   version: number;
   key: KeyObject;
+  /** The first part of every JWS that it signs. */
+  header: string;
 }
 
 /** The Ed25519 keys that sign orders, and the secret behind nonces and device tokens. Replicas share them. */
@@ -68,12 +70,16 @@ export class ServerKeysService implements OnModuleInit {
     return ids.length === this.orderKeys.length && this.orderKeys.every(({ id }) => ids.includes(id));
   }
 
-  /** Signs with the key that the device is known to hold. */
+  /**
+   * A compact JWS, by the key that the device is known to hold. It is signed on this thread: a trip to the thread pool
+   * costs more than Ed25519 does, and a revert would wait there behind devices that sign in.
+   */
   async sign(claims: object, keyVersion: number): Promise<string> {
     if (keyVersion > this.newestVersion) await this.reload();
     const signer = this.orderKeys.findLast(({ version }) => version >= keyVersion) ?? this.orderKeys[0];
     if (!signer) throw new Error('The server has no order key.');
-    return new SignJWT({ ...claims }).setProtectedHeader({ alg: 'EdDSA', kid: signer.id }).sign(signer.key);
+    const content = `${signer.header}.${encoded(claims)}`;
+    return `${content}.${sign(null, Buffer.from(content), signer.key).toString('base64url')}`;
   }
 
   /** The key as it is written to the database. */
@@ -87,10 +93,17 @@ export class ServerKeysService implements OnModuleInit {
     this.tokenSecret = createSecretKey(keys.find((key) => key.purpose === 'token')?.secret ?? '', 'base64');
     this.orderKeys = keys
       .filter((key) => key.purpose === 'order')
-      .map(({ id, version, secret }) => ({ id, version, key: createPrivateKey(secret) }));
+      .map(({ id, version, secret }) => ({
+        id,
+        version,
+        key: createPrivateKey(secret),
+        header: encoded({ alg: 'EdDSA', kid: id }),
+      }));
     this.ids = this.orderKeys.map(({ id }) => id).join();
   }
 }
+
+const encoded = (part: object) => Buffer.from(JSON.stringify(part)).toString('base64url');
 
 const placeOf = ({ id }: Pick<ServerKey, 'id'>) => ({ column: 'server_keys.secret', id }) as const;
 

@@ -1,6 +1,5 @@
 import { Module } from '@nestjs/common';
 import { AccessModule } from '../access/access.module.ts';
-import { CheckInController } from './check-in.controller.ts';
 import { CheckInService } from './check-in.service.ts';
 import { DeviceReader } from './device-reader.ts';
 import { DeviceWriter } from './device-writer.ts';
@@ -12,7 +11,7 @@ import { SignedAnswerService } from './signed-answer.service.ts';
 
 @Module({
   imports: [AccessModule],
-  controllers: [CheckInController, DownloadController],
+  controllers: [DownloadController],
   providers: [
     CheckInService,
     SignedAnswerService,

@@ -60,7 +60,8 @@ export class CheckInService {
     const load = ++this.meters.checkInsUnderWay / this.settings.env.TWINBANK_MAX_CHECK_INS;
     try {
       if (load > SHED_ALL_AT) throw this.shed(credential, report);
-      const digest = digestOf(report, `${credential.keyGeneration} ${this.keys.ids}`);
+      // The key's generation is outside the digest, so that no report can make an outdated token pass.
+      const digest = `${credential.keyGeneration},${digestOf(report, this.keys.ids)}`;
       for (const delay of RETRY_DELAYS_MS) {
         if (delay > 0) await sleep(delay);
         const lookup = await this.reader.read(credential.deviceId, digest);
@@ -156,9 +157,8 @@ export class CheckInService {
 
     const paced = onItsWay ? [...judged, assignment.rollout.policy] : judged;
     const recipient = { deviceId: row.id, keyVersion: orderKeyVersion, needsKeys: outdated };
-    return {
-      pollSeconds: pollSeconds(this.settings.env.TWINBANK_POLL_SECONDS, paced, decision.order?.reboot === 'now'),
-      ...(await this.signed.of(decision, report, context, recipient)),
-    };
+    const poll = pollSeconds(this.settings.env.TWINBANK_POLL_SECONDS, paced, decision.order?.reboot === 'now');
+    if (!decision.order && !decision.instruction && !holding && !outdated) return { pollSeconds: poll, order: null };
+    return { pollSeconds: poll, ...(await this.signed.of(decision, report, context, recipient)) };
   }
 }

@@ -1,11 +1,11 @@
 import { hash } from 'node:crypto';
-import { isDeepStrictEqual as same } from 'node:util';
 import type { Decision } from '../decisions/decide.ts';
 import type { Member } from '../decisions/orders/member.ts';
 import { activeBank } from '../decisions/device/banks.ts';
 import type { DeviceRecord } from '../decisions/device/record.ts';
 import { type StoredRecord, toStored } from '../decisions/device/stored-record.ts';
 import { onsetsIn } from '../decisions/device/onsets.ts';
+import { same } from '../decisions/same.ts';
 import type { Report } from '../protocol/report.ts';
 import type { DeviceRow } from './device-reader.ts';
 import { type FailedCheck, withNewFailures } from './failed-checks.ts';
@@ -74,18 +74,16 @@ export function changeOf(
     same({ ...record, boot: { ...record.boot, uptimeSeconds: before?.boot.uptimeSeconds } }, before);
   if (unchanged) return null;
   return {
-    ...{
-      id: row.id,
-      revision: row.revision,
-      losses: row.losses,
-      at,
-      memory: toStored(record),
-      attention,
-      attentionReason,
-      attributes,
-      error,
-      orderKeyVersion,
-    },
+    id: row.id,
+    revision: row.revision,
+    losses: row.losses,
+    at,
+    memory: toStored(record),
+    attention,
+    attentionReason,
+    attributes,
+    error,
+    orderKeyVersion,
     state: record.status.state,
     releaseId: activeBank(record.banks).releaseId,
     log,

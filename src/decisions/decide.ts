@@ -49,11 +49,18 @@ export interface Decision {
 
 /** One check-in, whole: observe the report, ask the rollout, plan the order. */
 export function decide(report: Report, facts: Facts): Decision {
-  const seen = observe(report, facts.record, { ...facts, board: facts.boardKind ?? boardOf(facts.model) });
+  const { model, serial, metricRules, now } = facts;
+  const seen = observe(report, facts.record, {
+    model,
+    board: facts.boardKind ?? boardOf(model),
+    serial,
+    metricRules,
+    now,
+  });
   const situation = situationOf(seen, facts);
   const observed = situation ? { ...seen, record: situation.observed.record } : seen;
   const course = situation && courseOf(situation);
-  const planned = plan(observed, course?.wanted ?? { kind: 'nothing' }, facts.now, course?.condition);
+  const planned = plan(observed, course?.wanted ?? { kind: 'nothing' }, now, course?.condition);
   const member = course?.standing(planned) ?? facts.assignment?.member ?? null;
   const delivery = observed.late
     ? observed.record.delivery
@@ -76,7 +83,15 @@ function situationOf(
   if (!assignment || observed.late) return null;
   const { windows, timeZoneAttribute } = assignment.rollout.policy;
   const mayReboot = isWindowOpen(windows, now, timeZoneAttribute && values[timeZoneAttribute]);
-  const situation = { ...assignment, observed, pinned, values, mayReboot, now };
+  const situation = {
+    rollout: assignment.rollout,
+    member: assignment.member,
+    observed,
+    pinned,
+    values,
+    mayReboot,
+    now,
+  };
   return observed.news && reachability ? afterCutOff(situation, observed.news, reachability) : situation;
 }
 

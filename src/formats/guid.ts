@@ -6,6 +6,7 @@ const GUID_TEXT = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
 /** The canonical lower-case form of a GUID typed in any case, with or without braces. */
 export function parseGuid(text: string): string {
+  if (GUID_TEXT.test(text)) return text;
   const guid = text
     .trim()
     .replace(/^\{(.*)\}$/, '$1')
@@ -16,9 +17,19 @@ export function parseGuid(text: string): string {
   return guid;
 }
 
+/** Where the two digits of each stored byte go in the text. */
+const PLACES = [6, 4, 2, 0, 11, 9, 16, 14, 19, 21, 24, 26, 28, 30, 32, 34];
+const DIGITS = '0123456789abcdef';
+const spelling = Buffer.from('00000000-0000-0000-0000-000000000000');
+
+/** The metadata in each report has several, so this allocates nothing but its result. */
 export function readGuid(bytes: Buffer, offset = 0): string {
-  const hex = swapFields(Buffer.from(bytes.subarray(offset, offset + GUID_SIZE))).toString('hex');
-  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-${hex.slice(12, 16)}-${hex.slice(16, 20)}-${hex.slice(20)}`;
+  PLACES.forEach((place, index) => {
+    const byte = bytes[offset + index] ?? 0;
+    spelling[place] = DIGITS.charCodeAt(byte >> 4);
+    spelling[place + 1] = DIGITS.charCodeAt(byte & 15);
+  });
+  return spelling.toString('latin1');
 }
 
 /** UEFI stores the first three fields little-endian. */

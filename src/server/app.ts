@@ -6,16 +6,19 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import { AccessModule } from '../access/access.module.ts';
 import { Gate } from '../access/gate.ts';
 import { CheckInModule } from '../check-in/check-in.module.ts';
+import { CheckInService } from '../check-in/check-in.service.ts';
 import { DevicesModule } from '../devices/devices.module.ts';
 import { InventoryModule } from '../inventory/inventory.module.ts';
 import { OperationsModule } from '../operations/operations.module.ts';
 import { parseJsonBodies } from '../platform/http/json-body.ts';
 import { Problem } from '../platform/http/problem.ts';
 import { ProblemFilter, sendProblem } from '../platform/http/problem.filter.ts';
+import { serveDirectly } from '../platform/http/route.ts';
 import { Meters } from '../platform/meters.ts';
 import { type Platform, PlatformModule } from '../platform/platform.module.ts';
 import type { TlsFiles } from '../platform/tls.ts';
 import { PoliciesModule } from '../policies/policies.module.ts';
+import { deviceProtocol } from '../protocol/api/device-protocol.ts';
 import { LIMITS } from '../protocol/limits.ts';
 import { RolloutsModule } from '../rollouts/rollouts.module.ts';
 import { WebhooksModule } from '../webhooks/webhooks.module.ts';
@@ -40,6 +43,8 @@ export async function createApp(platform: Platform, tls: TlsFiles | null): Promi
   const adapter = new FastifyAdapter({
     ...(tls && { https: tls }),
     bodyLimit: LIMITS.bodyBytes,
+    // There is no Express-style middleware, and its runner would look at every request.
+    skipMiddie: true,
     routerOptions: { maxParamLength: 2048 },
     frameworkErrors: (error: Error, _: unknown, reply: unknown) => {
       sendProblem(reply as FastifyReply, new Problem(400, 'bad-request', error.message));
@@ -74,5 +79,9 @@ export async function createApp(platform: Platform, tls: TlsFiles | null): Promi
   await fastify.register(multipart);
   await serveApiDocs(fastify);
   await serveConsole(fastify);
-  return app.init();
+  await app.init();
+  // Only now has Nest set the error handler, through which this route's errors reach the filter too.
+  const checkIns = app.get(CheckInService);
+  serveDirectly(fastify, deviceProtocol.checkIn, ({ device, body }) => checkIns.checkIn(device, body));
+  return app;
 }

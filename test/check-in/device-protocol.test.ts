@@ -109,6 +109,21 @@ test('a trial counter that is null and one that is left out are different report
   expect(digestOf({ ...report, trialCounter: null }, '')).not.toBe(digestOf(report, ''));
 });
 
+test('a digest changes with any one character of a report, and not with what differs every time', () => {
+  const report = new ManualDevice().report({ attributes: { site: 'a' }, esrt: [{ version: 1 }] });
+  const [copy] = report.metadata;
+  const others = [
+    ...[...copy].map((_, at) => ({ metadata: [`${copy.slice(0, at)}!${copy.slice(at + 1)}`, copy] })),
+    ...[{ site: 'b' }, { sit: 'ea' }, {}].map((attributes) => ({ attributes })),
+    ...[[{ version: 2 }], [{ version: '1' }], [{ version: 1 }, {}]].map((esrt) => ({ esrt })),
+    ...[true, false].map((services) => ({ health: { checks: { services } } })),
+  ];
+  const digests = [{}, ...others].map((fields) => digestOf({ ...report, ...fields }, ''));
+  expect(new Set(digests).size).toBe(others.length + 1);
+  const later = { nonce: 'next', uptimeSeconds: 99, health: { checks: {}, metrics: { load: 1 } } };
+  expect(digestOf({ ...report, ...later }, '')).toBe(digests[0]);
+});
+
 test.each([
   [['v1-2x2-padded-00', 'v1-2x2'], 'accepted', 'update'],
   [['v2-2x2-bad-crc', 'v2-2x2'], 'accepted', 'update'],

@@ -43,20 +43,21 @@ export function observe(report: Report, known: DeviceRecord | null, circumstance
   const { model, board, serial, metricRules, now } = circumstances;
   const earlier = known ?? blankRecord(report.bootId, model.banks, board.blankNotes);
   const rebooted = hasRebooted(earlier.boot, report);
-  const unread = {
+  const { staged } = report;
+  const unread = (record: DeviceRecord, late = false): Observed => ({
     model,
     board,
-    rebooted,
+    record,
     readable: false,
-    staged: report.staged,
+    staged,
+    rebooted,
     event: null,
     news: null,
-    late: false,
-  };
+    late,
+  });
   const rivals = nextRivals(earlier.rivals, earlier.boot, report, serial, now);
-  if (isLate(earlier.boot, report)) {
-    return { ...unread, record: { ...earlier, rivals, boot: withLateReport(earlier.boot, report) }, late: true };
-  }
+  if (isLate(earlier.boot, report))
+    return unread({ ...earlier, rivals, boot: withLateReport(earlier.boot, report) }, true);
 
   const news = newsIn(earlier.failsafe, report);
   const record = {
@@ -69,16 +70,11 @@ export function observe(report: Report, known: DeviceRecord | null, circumstance
     health: nextHealth(earlier.health, report, { rebooted, metricRules, now }),
   };
   if (report.kind !== undefined && report.kind !== model.kind)
-    return { ...unread, record: { ...record, status: otherKind(report.kind, model) } };
+    return unread({ ...record, status: otherKind(report.kind, model) });
   const reading = board.read({ report, earlier, rebooted, news, model });
-  if (!reading.readable) return { ...unread, record: { ...record, status: reading.status } };
-  return {
-    ...unread,
-    record: withReading(record, reading, { staged: report.staged, rebooted }, circumstances),
-    readable: true,
-    news,
-    event: reading.event,
-  };
+  if (!reading.readable) return unread({ ...record, status: reading.status });
+  const read = withReading(record, reading, { staged, rebooted }, circumstances);
+  return { model, board, record: read, readable: true, staged, rebooted, event: reading.event, news, late: false };
 }
 
 const otherKind = (kind: string, model: Model) =>

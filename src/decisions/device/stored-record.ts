@@ -70,9 +70,12 @@ export function fromStored({
   };
 }
 
-export function toStored({ status, boot, banks, trial, delivery, health, board, ...rest }: DeviceRecord): StoredRecord {
-  const { update, ...orders } = delivery;
+export function toStored(record: DeviceRecord): StoredRecord {
+  const { status, boot, banks, trial, delivery, health, failsafe, rivals, board } = record;
   return {
+    state: status.state,
+    certain: status.certain,
+    detail: status.detail,
     bootId: boot.id,
     uptimeSeconds: boot.uptimeSeconds,
     formerBootIds: boot.formerIds,
@@ -83,11 +86,19 @@ export function toStored({ status, boot, banks, trial, delivery, health, board, 
     esrtDoubtful: banks.versionsInDoubt,
     floors: banks.floors,
     trial,
-    delivery: update,
-    ...status,
-    ...orders,
-    ...health,
-    ...rest,
+    delivery: delivery.update,
+    revertPending: delivery.revertPending,
+    leftovers: delivery.leftovers,
+    order: delivery.order,
+    recentOrderIds: delivery.recentOrderIds,
+    lastOrderId: delivery.lastOrderId,
+    restored: delivery.restored,
+    failing: health.failing,
+    healthySince: health.healthySince,
+    checks: health.checks,
+    troubles: health.troubles,
+    failsafe,
+    rivals,
     ...board,
   };
 }

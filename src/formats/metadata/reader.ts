@@ -62,18 +62,26 @@ export function decodeMetadata(bytes: Buffer, counts: Partial<Geometry> = {}): M
   if (size < entriesEnd)
     throw damaged('malformed', `states a size of ${size}, but its entries need ${entriesEnd} bytes.`);
   requireSize(bytes, size);
-  return {
+  const metadata: Metadata = {
     version,
-    ...(statesVersion0 && { statesVersion0 }),
     crc32: bytes.readUInt32LE(OFFSET.crc),
     size,
     activeIndex: bytes.readUInt32LE(OFFSET.activeIndex),
     previousActiveIndex: bytes.readUInt32LE(OFFSET.previousActiveIndex),
     numBanks: banks,
-    bankState: version === 2 ? [...bytes.subarray(OFFSET.bankStates, OFFSET.bankStates + layout.MAX_BANKS)] : null,
-    images: Array.from({ length: images }, (_, image) => readImageEntry(bytes, version, banks, image)),
+    bankState: version === 2 ? listOf(layout.MAX_BANKS, (bank) => bytes.readUInt8(OFFSET.bankStates + bank)) : null,
+    images: listOf(images, (image) => readImageEntry(bytes, version, banks, image)),
     vendorData: bytes.subarray(entriesEnd, size),
   };
+  if (statesVersion0) metadata.statesVersion0 = true;
+  return metadata;
+}
+
+/** As `Array.from({ length }, …)`, which takes longer than reading the entries does. */
+export function listOf<Item>(length: number, itemAt: (index: number) => Item): Item[] {
+  const items = [];
+  for (let index = 0; index < length; index++) items.push(itemAt(index));
+  return items;
 }
 
 /** U-Boot's own test: version 2 goes by the bank's state, version 1 by any cleared accept bit. */
@@ -161,7 +169,7 @@ function readImageEntry(bytes: Buffer, version: MetadataVersion, banks: number, 
   return {
     imageTypeGuid: readGuid(bytes, at),
     locationGuid: readGuid(bytes, at + 16),
-    banks: Array.from({ length: banks }, (_, bank) => ({
+    banks: listOf(banks, (bank) => ({
       imageGuid: readGuid(bytes, layout.bankEntryOffset(version, banks, image, bank)),
       accepted: (bytes.readUInt32LE(layout.acceptedOffset(version, banks, image, bank)) & 1) === 1,
     })),

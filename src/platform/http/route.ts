@@ -7,9 +7,9 @@ import {
   RequestMethod,
 } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
-import type { FastifyRequest } from 'fastify';
+import type { FastifyContextConfig, FastifyInstance, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import type { Endpoint, Parsed, PathParams, Role } from '../../protocol/api/endpoint.ts';
+import type { Answer, Endpoint, Parsed, PathParams, Role } from '../../protocol/api/endpoint.ts';
 import { Problem } from './problem.ts';
 
 /** Whoever makes an operator's request. */
@@ -57,10 +57,34 @@ export const Route = (endpoint: Endpoint) =>
 const bodySchemaOf = ({ access, body }: Endpoint) => (body && access === 'device' ? z.compile(body) : body);
 
 export const Input = createParamDecorator((_: unknown, context: ExecutionContext) => {
-  const request = context.switchToHttp().getRequest<FastifyRequest<{ Params: Record<string, string> }>>();
-  const { endpoint, bodySchema } = request.routeOptions.config;
-  if (Object.values(request.params).some((value) => value.includes('\0'))) {
-    throw new Problem(400, 'invalid-request', 'The path holds a NUL character.');
+  const request = context.switchToHttp().getRequest<Request>();
+  return callOf(request, request.routeOptions.config);
+});
+
+/** Serves an endpoint without a controller, for one that is called so often that Nest's pipeline shows in its cost. */
+export function serveDirectly<E extends Endpoint>(
+  fastify: FastifyInstance,
+  endpoint: E,
+  handle: (call: Call<E>) => Answer<E>,
+): void {
+  const config = { endpoint, bodySchema: bodySchemaOf(endpoint) };
+  fastify.route<{ Params: Record<string, string> }>({
+    method: endpoint.method,
+    url: endpoint.path,
+    config,
+    handler(request, reply) {
+      void reply.status(endpoint.status ?? 200);
+      return handle(callOf(request, config) as Call<E>);
+    },
+  });
+}
+
+type Request = FastifyRequest<{ Params: Record<string, string> }>;
+
+function callOf(request: Request, { endpoint, bodySchema }: FastifyContextConfig) {
+  for (const name in request.params) {
+    if (request.params[name]?.includes('\0'))
+      throw new Problem(400, 'invalid-request', 'The path holds a NUL character.');
   }
   return {
     params: request.params,
@@ -69,7 +93,7 @@ export const Input = createParamDecorator((_: unknown, context: ExecutionContext
     actor: request.actor,
     device: request.device,
   };
-});
+}
 
 function validated(schema: z.ZodType, input: unknown, part: string): unknown {
   const parsed = schema.safeParse(input);

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual as same } from 'node:util';
 import {
   activeBank,
   afterReboot,
@@ -9,6 +8,7 @@ import {
   withVersions,
 } from '../../device/banks.ts';
 import { ACCEPTED, isUnreadable, type Status } from '../../device/status.ts';
+import { same } from '../../same.ts';
 import type { Reading, TwoReports, Unreadable } from '../board-kind.ts';
 import { resultNotesOf } from '../uefi/results.ts';
 import { type Explanation, lingeringAfterExpiry } from './comparison.ts';
@@ -22,23 +22,20 @@ import { afterTryingEarlier } from './tried-earlier.ts';
 
 /** Takes a snapshot of the report, explains how the last one became it, and updates the banks to match. */
 export function read(reports: TwoReports): Reading | Unreadable {
-  const { report, earlier, model } = reports;
+  const { report, earlier, rebooted, news, model } = reports;
   const snapshot = snapshotOf(report, model);
   if ('state' in snapshot) return { readable: false, status: snapshot };
 
   const { layout, updateBank } = snapshot;
   const known = notesOf(earlier);
-  const comparison = known.layout && { ...reports, before: known.layout, snapshot };
+  const comparison = known.layout && { report, earlier, rebooted, news, model, before: known.layout, snapshot };
   const explanation = comparison
     ? (afterLostHistory(comparison) ?? afterTryingEarlier(comparison) ?? crossChecked(comparison, explain(comparison)))
     : firstSight(reports, snapshot);
   const showsCounter = known.showsCounter || typeof report.trialCounter === 'number';
-  const notes: FwuNotes = {
-    layout,
-    ...resultNotesOf(report),
-    showsCounter,
-    ...(report.fillsBanks && { fillsBanks: true }),
-  };
+  const { results, lastResult } = resultNotesOf(report);
+  const notes: FwuNotes = { layout, results, lastResult, showsCounter };
+  if (report.fillsBanks) notes.fillsBanks = true;
   const trial = {
     counter: report.trialCounter ?? null,
     counterLost: explanation?.counterLost === true || (report.trialCounter === null && showsCounter),
@@ -87,7 +84,7 @@ function explainedBanks({ earlier, rebooted }: TwoReports, snapshot: Snapshot, e
   const { lingering = null, versionsInDoubt = false } =
     explanation ?? (rebooted ? afterReboot(earlier.banks) : earlier.banks);
   return {
-    ...withContents(earlier.banks, explanation?.banks ?? {}),
+    contents: explanation?.banks ? withContents(earlier.banks, explanation.banks).contents : earlier.banks.contents,
     active: snapshot.layout.active,
     previous: snapshot.layout.previous,
     lingering,

@@ -1,6 +1,13 @@
 import { attempt, FormatError } from '../../../formats/format-error.ts';
 import { byteSwapped } from '../../../formats/guid.ts';
-import { isInvalid, isOnTrial, type Metadata, parseMetadata, updateBankOf } from '../../../formats/metadata/reader.ts';
+import {
+  isInvalid,
+  isOnTrial,
+  listOf,
+  type Metadata,
+  parseMetadata,
+  updateBankOf,
+} from '../../../formats/metadata/reader.ts';
 import { MAX_METADATA_SIZE } from '../../../formats/metadata/layout.ts';
 import { counted } from '../../../formats/text.ts';
 import type { Report } from '../../../protocol/report.ts';
@@ -47,12 +54,13 @@ export function snapshotOf(report: Report, model: Model): Snapshot | Status {
 
 /** The primary wins where both are sound, as in U-Boot. */
 function soundCopy(report: Report, model: Model): Metadata | Status {
-  const copies = report.metadata.map((copy) => Buffer.from(copy?.slice(0, MAX_BASE64) ?? '', 'base64'));
+  const copies = report.metadata;
   const causes: string[] = [];
   // Version 1 metadata of another geometry fails the CRC under this model's, so try it without too.
   for (const counts of [{ banks: model.banks, images: entryTypesOf(model).length }, {}]) {
     for (const copy of copies) {
-      const parsed = attempt(() => parseMetadata(copy, counts));
+      const bytes = Buffer.from(copy?.slice(0, MAX_BASE64) ?? '', 'base64');
+      const parsed = attempt(() => parseMetadata(bytes, counts));
       if (!(parsed instanceof FormatError)) return parsed;
       causes.push(parsed.code);
     }
@@ -103,7 +111,7 @@ function layoutOf(metadata: Metadata, model: Model): Layout {
   return {
     active: metadata.activeIndex,
     previous: metadata.previousActiveIndex,
-    banks: Array.from({ length: metadata.numBanks }, (_, bank) => ({
+    banks: listOf(metadata.numBanks, (bank) => ({
       state: isOnTrial(metadata, bank) ? 'trial' : isInvalid(metadata, bank) ? 'invalid' : 'accepted',
       acceptBits: images.map((image) => image?.banks[bank]?.accepted ?? false),
     })),
