@@ -7,7 +7,7 @@ import { IMAGE_TYPES } from '../../test/support/fixtures.ts';
 
 export const vendor = new Vendor(IMAGE_TYPES);
 
-/** A model with a simulated board for each of two replicas, enrolled in the usual way. The others are copies of a row. */
+/** A model with one simulated board, enrolled in the usual way. Its other devices are copies of that board's row. */
 export class BenchModel {
   releases = 0;
 
@@ -18,12 +18,10 @@ export class BenchModel {
     const { token: enrollmentToken } = await server.call(api.enrollmentTokens.create, { body: { model: name } });
     const spec = { ...DEFAULT_SPEC, imageTypes: IMAGE_TYPES, trusted: [certificate] };
     const fleet = new Fleet({ url: server.url, enrollmentToken, spec, serialPrefix: `${name}-` });
-    const boards = await fleet.add(2);
+    const [board] = await fleet.add(1);
     await fleet.stop();
-    for (const board of boards) board.defersReboots = true;
-    const [board] = boards;
     const [row] = await server.query('SELECT * FROM devices WHERE serial = $1', [board.options.serial]);
-    return Object.assign(new BenchModel(), { server, name, board, boards, row });
+    return Object.assign(new BenchModel(), { server, name, board, spec, row });
   }
 
   async seed(from, to) {

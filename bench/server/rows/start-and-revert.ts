@@ -1,0 +1,91 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LIMITS } from '../../../src/protocol/limits.ts';
+import { eventually } from '../../../test/support/processes.ts';
+import { median } from '../../support/report.ts';
+import { inTurn, spreadOf, timed } from '../../support/timing.ts';
+import { canariesOf } from '../canaries.ts';
+import { catchUp } from '../installation.ts';
+import { beginFailing, PATIENT_POLICY } from '../population.ts';
+import { atMost, rounded, under } from '../scorecard.ts';
+
+const ROUNDS = 5;
+const POLICY = { ...PATIENT_POLICY, maxFailures: 0 };
+const PACED = { connections: 10, restMs: 20, rebootingShare: 0.05 };
+const PROBE_REST_MS = 1000 / LIMITS.deviceRequestsPerSecond;
+const PATIENCE_MS = 120_000;
+
+/** The rounds' reports are spread evenly over this time, which is longer than a worker's cycle. */
+const SPREAD_MS = 1000;
+
+async function timeStart(fleet) {
+  const { server, model } = fleet;
+  const release = await model.release();
+  const [counts] = await inTurn([server], 3, () => timed(() => server.query('SELECT count(*) FROM devices')));
+  const began = performance.now();
+  const rollout = await model.start(release, POLICY);
+  const canaries = await canariesOf(fleet, rollout);
+  if ((await canaries[0].orderedTo()) !== 'update') throw new Error('The first canary has no order to update.');
+  return { rollout, canaries, start: performance.now() - began, count: median(counts) };
+}
+
+async function hearsOfRevert(witness) {
+  for (const began = performance.now(); (await witness.orderedTo()) !== 'revert'; await sleep(PROBE_REST_MS))
+    if (performance.now() - began > PATIENCE_MS) throw new Error('The release was not reverted.');
+}
+
+/** One canary fails. Two healthy ones, each at a process of its own, ask until they are told to go back. */
+async function timeRevert(fleet, [victim, ...others], delayMs) {
+  const witnesses = others.slice(0, 2);
+  if (witnesses.length < 2) throw new Error('Too few of the canaries are healthy.');
+  witnesses[1].link.url = (await fleet.replica()).url;
+  for (const canary of [victim, ...witnesses]) await canary.enterTrial();
+  for (const witness of witnesses) await witness.step();
+  await beginFailing(fleet);
+  await catchUp(fleet.server);
+  const [time, { rate }] = await fleet.load.during(
+    fleet.checkIns({ ...PACED, except: [...fleet.boards.keys()] }),
+    async () => {
+      await sleep(SPREAD_MS + delayMs);
+      for (const witness of witnesses)
+        if (await witness.orderedTo()) throw new Error('A healthy canary has an order before the release has failed.');
+      victim.fallIll();
+      return timed(() => Promise.all([victim.orderedTo(), ...witnesses.map(hearsOfRevert)]));
+    },
+  );
+  victim.recover();
+  return { revert: time, rate };
+}
+
+function finishRevert({ server }, { id }, canaries) {
+  return eventually(async () => {
+    for (const canary of canaries) await canary.step();
+    const [{ state }] = await server.query('SELECT state FROM rollouts WHERE id = $1', [id]);
+    if (state !== 'reverted') throw new Error(`The rollout is still ${state}.`);
+  }, PATIENCE_MS / 1000);
+}
+
+async function round(fleet, number) {
+  const { rollout, canaries, ...started } = await timeStart(fleet);
+  const reverted = await timeRevert(fleet, canaries, (SPREAD_MS * number) / ROUNDS);
+  await finishRevert(fleet, rollout, canaries);
+  for (const canary of canaries) canary.link.url = fleet.server.url;
+  return { ...started, ...reverted };
+}
+
+const rounds = (stage) => stage.once('rollouts', async () => inTurn(await stage.largeAndSmall(), ROUNDS, round));
+
+const spreadIn = (samples, field) => spreadOf(samples.map((sample) => sample[field]));
+
+export async function start(stage, card) {
+  const [large] = await rounds(stage);
+  const name = 'Starting a rollout, until a canary has its order : count(*)';
+  card.times(name, spreadIn(large, 'start'), spreadIn(large, 'count'), atMost(10));
+}
+
+export async function revert(stage, card) {
+  const samples = await rounds(stage);
+  const [large, small] = samples.map((each) => spreadIn(each, 'revert'));
+  card.times(`From the condemning report to the revert on two replicas, ${stage.bothSizes}`, large, small, atMost(2));
+  card.note(`Check-ins meanwhile: ${samples.map((each) => `${rounded(spreadIn(each, 'rate').median)}/s`).join(' : ')}`);
+  card.amount('The slowest of those reverts', Math.max(large.slowest, small.slowest), 'ms', under(1000));
+}
