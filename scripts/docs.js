@@ -10,6 +10,7 @@ import { SETTINGS_HELP } from '../dist/platform/settings-help.js';
 import { CHANNEL_EVENTS } from '../dist/protocol/api/webhooks.js';
 import { EVENT_TYPES } from '../dist/protocol/event-types.js';
 
+const program = await createProgram();
 const defaults = new Settings({}).env;
 const code = (value) => (String(value ?? '') === '' ? '' : `\`${value}\``);
 
@@ -34,7 +35,7 @@ const events = markdownTable(
 
 /** For each page, what goes between each pair of its marks, in order. */
 const PAGES = {
-  'docs/cli.md': [commandReference(await createProgram())],
+  'docs/cli.md': [commandReference(program)],
   'docs/settings.md': [variables(SETTINGS_HELP), variables(CLI_VARIABLES)],
   'docs/notifications.md': [events],
 };
@@ -52,7 +53,7 @@ for (const [page, parts] of Object.entries(PAGES)) {
   } else writeFileSync(path, after);
 }
 
-for (const command of commandsFrom(await createProgram())) {
+for (const command of commandsFrom(program)) {
   const descriptions = [
     ['the command', command.description()],
     ...command.registeredArguments.map((one) => [one.name(), one.description]),

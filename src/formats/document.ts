@@ -1,12 +1,11 @@
+import { plain } from './text.ts';
+
 /** A document as its parts, to be written out for a terminal, as Markdown or as HTML. Every string in it is plain text. */
 export type Block =
   | { kind: 'heading'; level: 1 | 2 | 3; text: string }
   | { kind: 'paragraph'; text: string }
   | { kind: 'table'; headings: string[]; rows: string[][] }
   | { kind: 'verbatim'; text: string };
-
-/** Devices choose much of the text, and a saved file may be shown in a terminal. */
-const printable = (text: string) => text.replace(/[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu, '\ufffd');
 
 export function asMarkdown(blocks: Block[]): string {
   const inline = (text: string) =>
@@ -35,7 +34,7 @@ export function asMarkdown(blocks: Block[]): string {
       }
     }
   });
-  return printable(`${written.join('\n\n')}\n`);
+  return plain(`${written.join('\n\n')}\n`);
 }
 
 const STYLE = `
@@ -71,5 +70,5 @@ export function asHtml(title: string, blocks: Block[]): string {
     tag('title', title),
     `<style>${STYLE}\n</style>`,
   ];
-  return printable([...head, ...written, '</html>\n'].join('\n'));
+  return plain([...head, ...written, '</html>\n'].join('\n'));
 }

@@ -14,6 +14,19 @@ export function unicodeEncoding(bytes: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be
 export const shortened = (text: string, most: number) =>
   text.length > most ? `${text.slice(0, most - 1).replace(/\p{Cs}$/u, '')}…` : text;
 
+/** Devices and files choose some of what is printed or saved, so none of it may steer a terminal. */
+export const plain = (text: string) => text.replace(/[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu, '\ufffd');
+
+const LOG_LINES = 40;
+
+export const endOfLog = (log: string) => log.trimEnd().split('\n').slice(-LOG_LINES).join('\n');
+
+/** "a, b, c, d, e and 12 more". */
+export function someOf(names: string[], count = names.length, most = 5): string {
+  const named = names.slice(0, most);
+  return named.join(', ') + (count > named.length ? ` and ${count - named.length} more` : '');
+}
+
 /** "1 bank", "2 banks". */
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;

@@ -1,5 +1,5 @@
 import type { Block } from '../formats/document.ts';
-import { counted } from '../formats/text.ts';
+import { counted, someOf } from '../formats/text.ts';
 import type { ExplanationView, SymptomView } from './api/explanations.ts';
 
 const heading = (level: 1 | 2 | 3, text: string): Block => ({ kind: 'heading', level, text });
@@ -79,8 +79,10 @@ function quoted(what: string, devices: Affected[], textOf: (device: Affected) =>
     const text = textOf(device);
     if (text) serialsByText.set(text, [...(serialsByText.get(text) ?? []), device.serial]);
   }
-  return [...serialsByText].slice(0, MOST_QUOTES).flatMap(([text, serials]): Block[] => {
-    const more = serials.length > MOST_SERIALS ? ` and ${serials.length - MOST_SERIALS} more` : '';
-    return [heading(3, `${what} ${serials.slice(0, MOST_SERIALS).join(', ')}${more}`), { kind: 'verbatim', text }];
-  });
+  return [...serialsByText]
+    .slice(0, MOST_QUOTES)
+    .flatMap(([text, serials]): Block[] => [
+      heading(3, `${what} ${someOf(serials, serials.length, MOST_SERIALS)}`),
+      { kind: 'verbatim', text },
+    ]);
 }

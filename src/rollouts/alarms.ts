@@ -1,3 +1,4 @@
+import { countOf } from '../decisions/counting.ts';
 import { counted } from '../formats/text.ts';
 import { sql, type Sql, type Transaction } from '../platform/database/database.ts';
 import type { RolloutSummary } from '../protocol/api/rollouts.ts';
@@ -15,7 +16,7 @@ export type BadNews = Pick<RolloutSummary, 'alarm' | 'needAPerson'>;
 export async function badNewsOf(db: Transaction, rollout: Rollout): Promise<BadNews> {
   const left = await db.$queryRaw<{ state: string; count: number }[]>`
     SELECT m.state, count(*)::int FROM ${needingAPerson(rollout.number)} GROUP BY 1 ORDER BY 1 DESC`;
-  const needAPerson = left.reduce((all, { count }) => all + count, 0);
+  const needAPerson = countOf(left);
   const kinds = left.map(({ state, count }) => `${count} ${state}`).join(', ');
   const needs =
     needAPerson > 0 && `${counted(needAPerson, 'device')} ${needAPerson > 1 ? 'need' : 'needs'} a person: ${kinds}.`;

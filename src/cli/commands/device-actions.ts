@@ -1,5 +1,5 @@
 import type { Command } from '@commander-js/extra-typings';
-import { counted } from '../../formats/text.ts';
+import { counted, someOf } from '../../formats/text.ts';
 import { bulk, type BulkAction, type BulkOutcome } from '../../protocol/api/bulk.ts';
 import type { DeviceFilter } from '../../protocol/api/device-filter.ts';
 import { devices as api, type DeviceView } from '../../protocol/api/devices.ts';
@@ -107,13 +107,7 @@ async function actOnMany(deed: Deed, { json, all, yes, dryRun, expect, ...filter
   print({ json }, outcome, () => describeOutcome(ACTIONS[deed.action].done, outcome));
 }
 
-const SERIALS_SHOWN = 5;
-
 function describeOutcome(opening: string, { devices, serials, passedOver }: BulkOutcome): string {
   if (devices === 0) return lines('There is nothing to change.', passedOver ?? 'No device fits the filter.');
-  const more = devices > SERIALS_SHOWN ? ` and ${devices - SERIALS_SHOWN} more` : '';
-  return lines(
-    `${opening} ${counted(devices, 'device')}: ${serials.slice(0, SERIALS_SHOWN).join(', ')}${more}.`,
-    passedOver,
-  );
+  return lines(`${opening} ${counted(devices, 'device')}: ${someOf(serials, devices)}.`, passedOver);
 }

@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Command } from '@commander-js/extra-typings';
+import { plain } from '../../formats/text.ts';
 import { newSecret } from '../../platform/secrets.ts';
 import { Settings } from '../../platform/settings.ts';
 import { Teardown } from '../../platform/teardown.ts';
@@ -10,7 +11,7 @@ import { jsonOption, wholeNumber } from '../input/arguments.ts';
 import { DemoStory } from './story.ts';
 import { Refusal } from '../failure.ts';
 import { stopped, untilStopped } from '../lifetime.ts';
-import { plain, print, tallied } from '../terminal/output.ts';
+import { print, tallied } from '../terminal/output.ts';
 
 export const demoCommand = () =>
   new Command('demo')

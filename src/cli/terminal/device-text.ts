@@ -1,3 +1,4 @@
+import { endOfLog } from '../../formats/text.ts';
 import type { DeviceSummary, DeviceView } from '../../protocol/api/devices.ts';
 import { fields, indented, lines, pairs, paragraphs, table } from './output.ts';
 
@@ -54,7 +55,7 @@ export function describeDevice(device: DeviceView): string {
     device.banks.length > 0 && bankTable(device),
     device.detail !== device.attentionReason && device.detail,
     ...device.failedChecks.map(describeFailedCheck),
-    device.log && lines('The end of the log that it last sent:', indented(lastLines(device.log))),
+    device.log && lines('The end of the log that it last sent:', indented(endOfLog(device.log))),
   );
 }
 
@@ -80,7 +81,3 @@ function describeFailedCheck({ name, at, exitStatus, timedOut, output }: DeviceV
   const ending = timedOut ? 'timed out' : exitStatus === null ? 'failed' : `exited with status ${exitStatus}`;
   return lines(`At ${at}, the check ${name} ${ending}.`, indented(output.trimEnd()));
 }
-
-/** With --json, the log is printed whole. */
-const LOG_LINES = 40;
-const lastLines = (log: string) => log.trimEnd().split('\n').slice(-LOG_LINES).join('\n');

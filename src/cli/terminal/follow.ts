@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { plain } from '../../formats/text.ts';
 import { ApiError, type Client, UnreachableError } from '../../protocol/api/client.ts';
 import type { EventView } from '../../protocol/api/events.ts';
 import { rollouts as api, type RolloutView } from '../../protocol/api/rollouts.ts';
 import { isLive } from '../../protocol/states.ts';
-import { plain } from './output.ts';
 import { progressLine } from './rollout-text.ts';
 
 export interface Following {

@@ -1,10 +1,8 @@
 import { createInterface } from 'node:readline/promises';
+import { plain } from '../../formats/text.ts';
 import { Refusal } from '../failure.ts';
 
 type Cell = string | number | boolean | null | undefined;
-
-/** Devices and files choose some of what is printed, so nothing printed may steer the terminal. */
-export const plain = (text: string) => text.replace(/[^\P{Cc}\n\t]|[\u202a-\u202e\u2066-\u2069]/gu, '\ufffd');
 
 export function say(text: string): void {
   process.stdout.write(`${plain(text)}\n`);

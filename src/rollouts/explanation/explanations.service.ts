@@ -1,5 +1,5 @@
 import { Injectable, StreamableFile } from '@nestjs/common';
-import { countOf } from '../../decisions/counting.ts';
+import { countOf, sum } from '../../decisions/counting.ts';
 import { asHtml, asMarkdown } from '../../formats/document.ts';
 import { counted } from '../../formats/text.ts';
 import { Clock, secondsAfter } from '../../platform/clock.ts';
@@ -125,7 +125,7 @@ function outcomeOf({ release, counts }: RolloutView, fates: Fate[]): Explanation
     [countOf(among('skipped')), 'left out since'],
   ];
   const told = parts.filter(([count]) => count > 0).map(([count, what]) => `${count} ${what}`);
-  const untouched = Object.values(counts).reduce((all, count) => all + count, 0) - countOf(fates);
+  const untouched = sum(Object.values(counts)) - countOf(fates);
   const reached = told.length > 0 ? `${counted(countOf(fates), 'device')}: ${told.join(', ')}` : 'no device';
   return { sentence: `${release} reached ${reached}. It left ${counted(untouched, 'device')} untouched.`, cameBack };
 }

@@ -1,5 +1,6 @@
 import { type Trait, traitsInCommon } from '../../decisions/verdicts/traits.ts';
 import { share, showed } from '../../decisions/verdicts/wording.ts';
+import { endOfLog } from '../../formats/text.ts';
 import { sql, type Sql, type Transaction } from '../../platform/database/database.ts';
 import type { SymptomView } from '../../protocol/api/explanations.ts';
 import { type InquiryStage, symptomOf } from '../../protocol/states.ts';
@@ -7,7 +8,7 @@ import type { Verdict } from '../../protocol/verdict.ts';
 import { EXPOSED, superseded } from '../device-sql.ts';
 import type { Rollout } from '../rollout.ts';
 
-const MOST = { symptoms: 10, devices: 50, logs: 3, logLines: 40 };
+const MOST = { symptoms: 10, devices: 50, logs: 3 };
 const SILENT = symptomOf('silent');
 
 /** A rollout, and the time that an explanation of it covers. */
@@ -119,7 +120,7 @@ async function affectedBy(db: Transaction, scope: Scope, symptom: string): Promi
     return {
       ...device,
       course: stage && !symptom.startsWith(' ') ? COURSES[stage] : (failure ?? COURSES[stage ?? 'ill']),
-      log: log && withLogs.includes(row) ? log.trimEnd().split('\n').slice(-MOST.logLines).join('\n') : null,
+      log: log && withLogs.includes(row) ? endOfLog(log) : null,
     };
   });
 }

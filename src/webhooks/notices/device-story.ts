@@ -1,7 +1,7 @@
-import { counted } from '../../formats/text.ts';
+import { counted, someOf } from '../../formats/text.ts';
 import { EVENT_TYPES, type EventType } from '../../protocol/event-types.ts';
 import { NEXT_STEPS } from '../../protocol/next-steps.ts';
-import { someOf, type Story } from './notice.ts';
+import type { Story } from './notice.ts';
 
 /** The devices that had one type of event at about the same time. */
 export interface Gathering {

@@ -35,11 +35,3 @@ export function noticeOf(story: Story, publicUrl: URL | undefined): Notice {
   const link = publicUrl ? `${publicUrl.origin}${publicUrl.pathname.replace(/\/$/, '')}/#/${story.page}` : null;
   return { title: shortened(oneLine(story.title), MOST.title), parts, link };
 }
-
-const MOST_NAMED = 5;
-
-/** "a, b, c, d, e and 12 more". */
-export function someOf(serials: string[], count = serials.length): string {
-  const named = serials.slice(0, MOST_NAMED);
-  return named.join(', ') + (count > named.length ? ` and ${count - named.length} more` : '');
-}

@@ -1,7 +1,7 @@
-import { counted } from '../../formats/text.ts';
+import { counted, someOf } from '../../formats/text.ts';
 import type { ExplanationView } from '../../protocol/api/explanations.ts';
 import type { EventType } from '../../protocol/event-types.ts';
-import { someOf, type Story } from './notice.ts';
+import type { Story } from './notice.ts';
 
 interface Wording {
   /** Follows the rollout's name in the title. */
