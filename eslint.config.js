@@ -17,6 +17,7 @@ const FEATURES = [
   'policies',
   'releases',
   'rollouts',
+  'tallies',
   'webhooks',
 ];
 const BASE = ['protocol', 'formats'];
@@ -51,6 +52,7 @@ const DECISIONS = {
   orders: ['boards/board-kind.ts', 'device'],
   verdicts: [],
   waves: [],
+  tallies: ['cohort.ts', 'device/rhythm.ts', 'orders/member.ts', 'verdicts/evidence.ts', 'waves'],
 };
 
 zones.push(

@@ -1,8 +1,12 @@
 import type { Member } from './orders/member.ts';
 import { type Cohort, RECURRENT_EPISODES } from './verdicts/evidence.ts';
 
+export interface CohortFacts extends Pick<Member, 'state' | 'soaked' | 'failure' | 'excused' | 'inquiry'> {
+  soak: { excused: string[] } | null;
+}
+
 /** The part of a device's cohort that its own reports decide. It changes only when the device does. */
-export function cohortOf({ state, soaked, failure, excused, soak, inquiry }: Member) {
+export function cohortOf({ state, soaked, failure, excused, soak, inquiry }: CohortFacts) {
   return {
     ...{ state, soaked, failure, excused },
     excusedChecks: soak?.excused ?? [],

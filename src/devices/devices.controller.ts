@@ -3,6 +3,7 @@ import { type Call, Input, Route } from '../platform/http/route.ts';
 import type { Answer } from '../protocol/api/endpoint.ts';
 import { devices as api } from '../protocol/api/devices.ts';
 import { DevicesService } from './devices.service.ts';
+import { TalliesService } from '../tallies/tallies.service.ts';
 import { DeviceControlsService } from './device-controls.service.ts';
 import { FleetService } from './fleet.service.ts';
 
@@ -12,11 +13,17 @@ export class DevicesController {
     private readonly devices: DevicesService,
     private readonly controls: DeviceControlsService,
     private readonly summary: FleetService,
+    private readonly tallies: TalliesService,
   ) {}
 
   @Route(api.fleet)
   fleet(@Input() { actor }: Call<typeof api.fleet>): Answer<typeof api.fleet> {
     return this.summary.of(actor);
+  }
+
+  @Route(api.recount)
+  recount(@Input() { actor }: Call<typeof api.recount>): Answer<typeof api.recount> {
+    return this.tallies.recount(actor);
   }
 
   @Route(api.list)

@@ -3,7 +3,7 @@ import type { Transaction } from '../platform/database/database.ts';
 import type { Filter } from '../protocol/filter.ts';
 import { DEVICE_STATES } from '../protocol/states.ts';
 import { ATTRIBUTES, hintIfUnknown, valuesOf } from './known-names.ts';
-import { type Fact, isFact } from './membership.ts';
+import { type Fact, isFact } from '../protocol/filter.ts';
 
 const REMEDIES: Record<Fact, string> = {
   release: 'Check the version with "twinbank release list".',

@@ -1,6 +1,7 @@
 import { didYouMean } from '../formats/nearest.ts';
 import { sql, type Sql, type Transaction } from '../platform/database/database.ts';
-import { FACTS, valueOf } from './membership.ts';
+import { FACTS } from '../protocol/filter.ts';
+import { valueOf } from './membership.ts';
 
 /** A tenant's devices, or those of one of its models. */
 export interface Fleet {

@@ -13,6 +13,9 @@ import { findReplacements, type Replacement } from '../platform/encryption/store
 import { messageOf, StartupError } from '../platform/startup-error.ts';
 import { blobPath, hashFile, type Manifest, manifestPath, tablePath } from './backup-format.ts';
 
+/** Loading the other tables fills these. */
+type FilledByTriggers = 'MemberCount';
+
 /** Each after those that it refers to. Events come before webhooks, so that loading them sends nothing again. */
 const TABLES = {
   Tenant: 'tenants',
@@ -27,6 +30,7 @@ const TABLES = {
   Certificate: 'certificates',
   EnrollmentToken: 'enrollment_tokens',
   Release: 'releases',
+  ChangedDevice: 'changed_devices',
   Device: 'devices',
   Presence: 'presence',
   Fault: 'faults',
@@ -35,10 +39,12 @@ const TABLES = {
   SavedPolicy: 'policies',
   Rollout: 'rollouts',
   Member: 'members',
+  Tally: 'tallies',
+  TallyEntry: 'tally_entries',
   Sample: 'samples',
   Webhook: 'webhooks',
   Delivery: 'deliveries',
-} satisfies Record<keyof typeof Prisma.ModelName, string>;
+} satisfies Record<Exclude<keyof typeof Prisma.ModelName, FilledByTriggers>, string>;
 
 /** One consistent snapshot, taken while the server runs. It holds the server's keys, so only its owner may read it. */
 export async function backUp(

@@ -10,6 +10,7 @@ import { Settings } from '../platform/settings.ts';
 import { ReleaseBlobsService } from '../releases/release-blobs.service.ts';
 import { LIVE } from '../rollouts/device-sql.ts';
 import { uploadsFolder } from '../releases/upload.service.ts';
+import { compactMemberCounts } from '../tallies/member-counts.ts';
 
 const HOUR_MS = 3_600_000;
 const DAY_SECONDS = 86_400;
@@ -59,6 +60,7 @@ export class HousekeepingService {
       sql`at < ${old} AND at < (SELECT max(at) FROM samples later WHERE later.rollout_id = samples.rollout_id)`,
     );
     await this.expire('faults', sql`at < least(${old}, (SELECT min(created_at) ${live}))`);
+    await compactMemberCounts(this.db);
   }
 
   /** In batches, so that no transaction is long. */

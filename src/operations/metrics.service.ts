@@ -93,16 +93,14 @@ export class MetricsService {
   }
 
   /** Scrapes share a query that is under way, so that they do not pile up on a slow database. */
-  private readerOf({ read, cacheMs = 0 }: Reading): () => Promise<Sample[]> {
+  private readerOf({ read }: Reading): () => Promise<Sample[]> {
     const after = (ms: number) => this.clock.now().getTime() + ms;
     let last: { samples: Promise<Sample[]>; servesUntil: number } | undefined;
     return () => {
       if (last && after(0) < last.servesUntil) return last.samples;
       const query = { samples: read(this.db, this.clock.now()), servesUntil: after(5 * PATIENCE_MS) };
-      query.samples.then(
-        () => (query.servesUntil = after(cacheMs)),
-        () => (query.servesUntil = 0),
-      );
+      const end = () => (query.servesUntil = 0);
+      query.samples.then(end, end);
       last = query;
       return query.samples;
     };

@@ -9,8 +9,6 @@ export interface Reading {
   name: string;
   help: string;
   label?: string;
-  /** How long one answer serves. */
-  cacheMs?: number;
   read: (db: Database, now: Date) => Promise<Sample[]>;
 }
 
@@ -19,13 +17,13 @@ export const READINGS: Reading[] = [
     name: 'devices',
     help: 'Devices by what they need.',
     label: 'attention',
-    // Counting a large fleet takes a while, and every replica is scraped.
-    cacheMs: 30_000,
     read: async (db) =>
       withZeros(
         'attention',
         ['none', ...ATTENTIONS],
-        await db.$queryRaw`SELECT coalesce(attention, 'none') AS attention, count(*)::int AS value FROM devices WHERE status = 'active' GROUP BY 1`,
+        await db.$queryRaw`
+          SELECT coalesce(attention, 'none') AS attention, sum(count)::int AS value
+          FROM tallies, json_to_record(profile::json) AS p(status text, attention text) WHERE status = 'active' GROUP BY 1`,
       ),
   },
   {

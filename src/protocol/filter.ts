@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { name, text } from './fields.ts';
 import { LIMITS } from './limits.ts';
+import { DEVICE_STATES } from './states.ts';
 
 export const filter = z
   .array(
@@ -19,3 +20,15 @@ export type Filter = z.output<typeof filter>;
 /** As --where takes it. */
 export const describeFilter = (conditions: Filter) =>
   conditions.map(({ key, op, values }) => `${key}${op === 'in' ? '=' : '!='}${values.join(',')}`).join(' and ');
+
+/** What the server knows of a device's firmware. A filter can name these like labels. */
+export const FACTS = ['release', 'state'] as const;
+export type Fact = (typeof FACTS)[number];
+
+export const isFact = (key: string): key is Fact => FACTS.some((fact) => fact === key);
+
+export const isDeviceState = (value: string) => DEVICE_STATES.some((state) => state === value);
+
+/** A condition on `state` that lists no state of a device can only mean a label. */
+export const namesFact = (condition: Filter[number]): condition is Filter[number] & { key: Fact } =>
+  isFact(condition.key) && (condition.key !== 'state' || condition.values.some(isDeviceState));

@@ -1,6 +1,6 @@
 import { isNewer } from '../decisions/catalog.ts';
 import { esrtVersionOf } from '../formats/cabinet/versions.ts';
-import { isFact } from '../groups/membership.ts';
+import { isFact } from '../protocol/filter.ts';
 import type { Release } from '../platform/database/database.ts';
 import { unprocessable } from '../platform/http/problem.ts';
 import type { ReleaseFile } from '../protocol/api/releases.ts';

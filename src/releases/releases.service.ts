@@ -2,13 +2,14 @@ import { Injectable } from '@nestjs/common';
 import { audit } from '../events/audit.ts';
 import { counted } from '../formats/text.ts';
 import { type ModelRow, ModelsService, touchModel } from '../models/models.service.ts';
-import { Database, lock, type Release, type Transaction } from '../platform/database/database.ts';
+import { Database, type Release, type Transaction } from '../platform/database/database.ts';
 import { byId, newestFirst, type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
 import { conflict, Problem } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
 import type { ReleaseView } from '../protocol/api/releases.ts';
 import type { Filter } from '../protocol/filter.ts';
 import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
+import { lockModel } from '../tallies/ledgers.ts';
 import { filesOf, isTrusted } from './catalog.ts';
 import { ReleaseBlobsService } from './release-blobs.service.ts';
 
@@ -16,9 +17,6 @@ export interface ReleaseName {
   model: string;
   version: string;
 }
-
-/** Held by whoever changes which devices of a model belong to which rollout, or what they can go back to. */
-export const membershipLock = (modelId: string) => `membership ${modelId}`;
 
 type ReleaseRow = Release & { requires: Pick<Release, 'version'> | null };
 
@@ -68,7 +66,7 @@ export class ReleasesService {
   async remove(actor: Actor, name: ReleaseName): Promise<undefined> {
     const release = await this.named(await this.models.named(actor, name.model), name.version);
     await this.db.$transaction(async (tx) => {
-      await lock(tx, membershipLock(release.modelId));
+      await lockModel(tx, release.modelId);
       const need = await needOf(tx, release);
       if (need) throw conflict('in-use', `Release ${release.version} cannot be deleted: ${need}.`);
       await tx.rollout.deleteMany({ where: { releaseId: release.id } });

@@ -1,8 +1,8 @@
 import { secondsAfter } from '../platform/clock.ts';
-import type { Transaction } from '../platform/database/database.ts';
-import { onlineAfter, wakefulness } from '../platform/pulse.ts';
+import { onlineAfter } from '../platform/pulse.ts';
 import type { Settings } from '../platform/settings.ts';
 import type { Policy } from '../protocol/policy.ts';
+import type { Moment } from '../tallies/ledgers.ts';
 
 /** The times against which a rollout measures its devices. The server's own downtime counts against none of them. */
 export interface Cutoffs {
@@ -11,16 +11,19 @@ export interface Cutoffs {
   onlineAfter: Date;
   /** What began before this is past the deadline. */
   overdueBefore: Date;
+  /** The server has been awake for less than a deadline, so nothing is past it. */
+  excused: boolean;
 }
 
 const NEVER = new Date(0);
 
-export async function cutoffsOf(db: Transaction, policy: Policy, settings: Settings, now: Date): Promise<Cutoffs> {
-  const awake = await wakefulness(db, now);
+export function cutoffsOf({ now, awake }: Moment, policy: Policy, settings: Settings): Cutoffs {
   const overdueBefore = secondsAfter(now, -policy.deadlineSeconds);
+  const excused = awake.awakeSince > overdueBefore;
   return {
     now,
     onlineAfter: onlineAfter(awake, settings, now),
-    overdueBefore: awake.awakeSince > overdueBefore ? NEVER : overdueBefore,
+    overdueBefore: excused ? NEVER : overdueBefore,
+    excused,
   };
 }

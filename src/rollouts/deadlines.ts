@@ -1,13 +1,24 @@
+import { PATIENCE } from '../decisions/device/rhythm.ts';
+import { attendanceIn } from '../decisions/tallies/attendance.ts';
+import type { Tally } from '../decisions/tallies/profile.ts';
 import { isWindowOpen } from '../decisions/waves/windows.ts';
 import { valueOf } from '../groups/membership.ts';
-import { sql, type Sql, type Transaction } from '../platform/database/database.ts';
+import { secondsAfter } from '../platform/clock.ts';
+import { Prisma, sql, type Sql, type Transaction } from '../platform/database/database.ts';
 import type { EventType } from '../protocol/event-types.ts';
 import { warmUpSeconds } from '../protocol/policy.ts';
-import { isCalledOff } from '../protocol/states.ts';
-import { superseded } from './device-sql.ts';
+import { isCalledOff, type MemberState } from '../protocol/states.ts';
+import { devicesIn } from '../tallies/entries.ts';
+import { BATCH, type Ledger } from '../tallies/ledger.ts';
+import { isAmong, superseded } from './device-sql.ts';
 import type { Cutoffs } from './cutoffs.ts';
-import { longAgo } from './hearing.ts';
 import type { Rollout } from './rollout.ts';
+
+/** The time is further back than the deadline, and than the rhythm of the device's presence p explains. */
+function longAgo(time: Sql, { now, overdueBefore }: Cutoffs, graceSeconds = 0): Sql {
+  const own = sql`${PATIENCE}::float8 * coalesce(p.usual_gap_ms, 0) * interval '1 millisecond'`;
+  return sql`(${time} < ${secondsAfter(overdueBefore, -graceSeconds)} AND ${time} < ${secondsAfter(now, -graceSeconds)}::timestamptz - ${own})`;
+}
 
 /** Marks devices that have been in one step for too long. They hold up no wave and no slot, and keep their orders. */
 export async function expireSteps(db: Transaction, rollout: Rollout, cutoffs: Cutoffs): Promise<void> {
@@ -17,10 +28,16 @@ export async function expireSteps(db: Transaction, rollout: Rollout, cutoffs: Cu
   const stuckFor = (seconds: number) => longAgo(sql`m.since`, cutoffs, seconds);
   // A device that has gone back for a symptom is watched there, for a soak at most.
   const watchedSeconds = isCalledOff(state) ? 0 : policy.soakSeconds;
-  const late = sql`NOT m.overdue AND CASE
-    WHEN m.state IN ('reverting', 'rolling-back') THEN ${stuckFor(watchedSeconds)}
-    WHEN m.state IN ('installing', 'accepting') THEN ${stuckFor(0)} AND ${await mayHaveRebooted(db, rollout, cutoffs)}
-    WHEN m.state = 'soaking' THEN ${stuckFor(policy.soakSeconds + warmUpSeconds(policy))} END`;
+  const steps = [
+    sql`m.state IN ('reverting', 'rolling-back') AND ${stuckFor(watchedSeconds)}`,
+    sql`m.state IN ('installing', 'accepting') AND ${stuckFor(0)} AND ${await mayHaveRebooted(db, rollout, cutoffs)}`,
+    sql`m.state = 'soaking' AND ${stuckFor(policy.soakSeconds + warmUpSeconds(policy))}`,
+  ];
+  // Each step by itself, so that the index of members in a step finds just those that are late in it.
+  const lateIn = (step: Sql) => sql`
+    SELECT m.device_id, m.rollout_number, m.revision FROM members m JOIN devices d ON d.id = m.device_id LEFT JOIN presence p ON p.device_id = d.id
+    WHERE m.rollout_number = ${rollout.number} AND NOT m.overdue AND ${step}`;
+  const late = sql`(m.device_id, m.rollout_number, m.revision) IN (${Prisma.join(steps.map(lateIn), ' UNION ALL ')})`;
   await change(
     db,
     rollout,
@@ -31,7 +48,7 @@ export async function expireSteps(db: Transaction, rollout: Rollout, cutoffs: Cu
     'It has not finished its step within the deadline.',
   );
   // One that never came for its order gives its place to another, and is chosen again once it has been seen.
-  const absent = sql`m.state = 'offered' AND ${stuckFor(0)}`;
+  const absent = sql`m.state = 'offered' AND NOT m.overdue AND ${stuckFor(0)}`;
   const unseat = sql`state = 'pending', overdue = true, since = ${now}, wave = CASE WHEN m.attempts > 0 THEN m.wave END`;
   await change(
     db,
@@ -56,7 +73,7 @@ async function mayHaveRebooted(
   const zone = sql`coalesce(${valueOf(timeZoneAttribute)}, '')`;
   const zones = await db.$queryRaw<{ zone: string }[]>`
     SELECT DISTINCT ${zone} AS zone FROM members m JOIN devices d ON d.id = m.device_id
-    WHERE m.rollout_number = ${number} AND m.state IN ('installing', 'accepting')`;
+    WHERE m.rollout_number = ${number} AND m.state IN ('installing', 'accepting') AND NOT m.overdue AND m.since < ${overdueBefore}`;
   return sql`${zone} = ANY (${zones.map((row) => row.zone).filter(wasOpen)}::text[])`;
 }
 
@@ -67,12 +84,32 @@ export async function dropUntouched(db: Transaction, { number }: Rollout): Promi
     WHERE rollout_number = ${number} AND state IN ('pending', 'offered') AND attempts = 0`;
 }
 
+const NOT_AWAITED: MemberState[] = ['reverted', 'withdrawn', 'skipped', 'stranded', 'quarantined'];
+
+/** Some of the devices that a revert is waiting for, and that are silent. */
+export function silentOnes({ tx, tallies }: Ledger, rollout: Rollout, cutoffs: Cutoffs): Promise<string[]> {
+  const { number, state, changedAt } = rollout;
+  const isSilent = ({ profile }: Tally) =>
+    profile.governor === number &&
+    !NOT_AWAITED.includes(profile.places[number]?.state ?? 'withdrawn') &&
+    (profile.reports === 'never' || attendanceIn(profile, number, cutoffs.excused).hearing === 'silent');
+  return devicesIn(
+    tx,
+    state === 'reverting' && changedAt < cutoffs.overdueBefore ? tallies.filter(isSilent) : [],
+    BATCH,
+  );
+}
+
 /** A revert does not wait for ever on a device that is silent. It goes back when it reports again. */
-export async function strandSilent(db: Transaction, rollout: Rollout, cutoffs: Cutoffs): Promise<void> {
-  const { now, overdueBefore } = cutoffs;
-  if (rollout.changedAt >= overdueBefore) return;
+export async function strandSilent(
+  db: Transaction,
+  rollout: Rollout,
+  candidates: string[],
+  cutoffs: Cutoffs,
+): Promise<void> {
+  const { now } = cutoffs;
   const reason = 'It is silent. It goes back if it reports again.';
-  const silent = sql`m.state NOT IN ('reverted', 'withdrawn', 'skipped', 'stranded', 'quarantined')
+  const silent = sql`${isAmong(candidates, rollout.number)} AND m.state <> ALL (${NOT_AWAITED}::text[])
     AND ${longAgo(sql`p.last_seen_at`, cutoffs)} IS NOT FALSE`;
   const ids = await change(
     db,

@@ -1,131 +1,117 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
+import { countOf } from '../decisions/counting.ts';
 import { obstacleToRelease } from '../decisions/orders/member.ts';
+import { keysOf } from '../decisions/tallies/audience.ts';
+import type { Survey } from '../decisions/tallies/survey.ts';
 import { nextMove, whoMayPass } from '../decisions/waves/progress.ts';
 import { calledOffWith, isItsTurn, mayTakeNewDevices, type Neighbours } from '../decisions/waves/steps.ts';
-import { FIRST_WAVE, wavesOf } from '../decisions/waves/waves.ts';
+import { attributesOf, FIRST_WAVE, wavesOf } from '../decisions/waves/waves.ts';
 import { counted } from '../formats/text.ts';
 import { Clock, secondsAfter } from '../platform/clock.ts';
-import { Database, lock, Prisma, type Transaction, tryLock } from '../platform/database/database.ts';
+import { Database, Prisma } from '../platform/database/database.ts';
+import { wakefulness } from '../platform/pulse.ts';
 import { Settings } from '../platform/settings.ts';
 import { isCalledOff, isLive } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
 import { plannedRelease } from '../releases/catalog.ts';
-import { membershipLock } from '../releases/releases.service.ts';
+import { Ledgers } from '../tallies/ledgers.ts';
 import { admit } from './admission.ts';
 import { sampleCounts } from './counts.ts';
-import { dropUntouched, expireSteps, strandSilent } from './deadlines.ts';
-import { type Cutoffs, cutoffsOf } from './cutoffs.ts';
-import { asRollout, judgingOf, type Rollout, rolloutInclude } from './rollout.ts';
+import { cutoffsOf } from './cutoffs.ts';
+import { dropUntouched, expireSteps, silentOnes, strandSilent } from './deadlines.ts';
 import { evaluate, storeEvaluation } from './evaluation.ts';
 import { sendProbes } from './probes.ts';
-import { updateRoster } from './roster.ts';
+import { asRollout, judgingOf, type Rollout, rolloutInclude } from './rollout.ts';
+import { rosterTermsOf, updateRoster, withdrawWaiting } from './roster.ts';
 import { measureShifts } from './shifts.ts';
-import { type Survey, survey } from './survey.ts';
-import { isDormant, neighboursOf, type Step } from './steps.ts';
+import { Standing } from './standing.ts';
 import { changeState, type StateChange } from './state-change.ts';
+import { isDormant, neighboursOf, type Step } from './steps.ts';
 
 /**
  * The worker waits at least `ms` between two evaluations of a rollout, and at least `times` as long as the last one
- * took. So a live rollout of a large fleet uses at most a quarter of the database's time.
+ * took, so that the admission of a large wave leaves the database time for check-ins.
  */
-const REST = { live: { ms: 400, times: 3 }, ended: { ms: 1000, times: 20 } };
-/** One slow evaluation on a busy machine must not keep a small fleet's late joiners waiting for long. */
-const MOST_REST_MS_PER_DEVICE = 1;
+const REST = { live: { ms: 400, times: 1 }, ended: { ms: 1000, times: 20 } };
+/** One slow evaluation on a busy machine must not keep late joiners waiting for long, nor a backlog a verdict. */
+const MOST_REST = { msPerDevice: 1, liveMs: 2000, endedMs: 10_000 };
 const MOST_MOVES = 4;
 
 interface Outcome {
   /** With the verdict and the advice that this evaluation has given it. */
   rollout: Rollout;
   verdict: Verdict | null;
-  standing: Survey;
-  /** The other steps, if it has any, let it begin. */
-  ready: boolean;
-}
-
-interface Circumstances {
-  cutoffs: Cutoffs;
-  neighbours: Neighbours<Step>;
-  following: boolean;
+  surveyed: Survey;
+  /** The devices of its model. */
+  fleet: number;
+  now: Date;
 }
 
 /** Takes a rollout as far as it can go now. All of it is idempotent, so it may run twice, or be cut off anywhere. */
 @Injectable()
 export class DriverService {
+  private readonly ledgers: Ledgers;
+
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
     private readonly settings: Settings,
-  ) {}
+  ) {
+    this.ledgers = new Ledgers(db, clock, settings);
+  }
 
-  /** If another job is at the same rollout, this one leaves the work to it, or with `wait` runs after it. */
-  async advance(id: string, wait = false): Promise<void> {
+  async advance(id: string): Promise<void> {
     const began = performance.now();
     for (let moves = 0; moves < MOST_MOVES; moves++) {
       const row = await this.db.rollout.findUnique({ where: { id }, include: rolloutInclude });
       if (!row) return;
       const rollout = asRollout(row);
-      const cutoffs = await cutoffsOf(this.db, rollout.policy, this.settings, this.clock.now());
       const neighbours = await neighboursOf(this.db, rollout);
       if (await this.change(rollout, calledOffWith(rollout.state, neighbours))) continue;
       const following = await this.isFollowing(rollout);
-      const outcome = await this.evaluate(rollout, { cutoffs, neighbours, following }, wait);
-      if (!outcome) return;
-      if (await this.move(outcome, cutoffs)) continue;
+      const outcome = await this.evaluate(rollout, neighbours, following);
+      const ready = following && mayTakeNewDevices(rollout.state, neighbours) && isItsTurn(neighbours);
+      if (!outcome || (await this.move(outcome, ready))) continue;
       await sampleCounts(this.db, rollout, this.clock.now());
-      const busy =
-        isLive(rollout.state) ||
-        following ||
-        (rollout.state === 'completed' && (outcome.verdict !== null || outcome.standing.total('unsettled') > 0));
-      const dueAt = busy ? await this.nextEvaluation(rollout, performance.now() - began) : null;
+      const dueAt = following || isBusy(outcome) ? this.nextEvaluation(outcome, performance.now() - began) : null;
       await this.db.rollout.updateMany({ where: { id, revision: rollout.revision }, data: { dueAt } });
       return;
     }
   }
 
-  /** Applies deadlines, follows the group, judges, and admits devices. Null if another job is doing that now. */
-  private async evaluate(read: Rollout, circumstances: Circumstances, wait: boolean): Promise<Outcome | null> {
-    const { cutoffs, neighbours, following } = circumstances;
-    if (isCalledOff(read.state)) await dropUntouched(this.db, read);
-    if (read.state === 'reverting') await strandSilent(this.db, read, cutoffs);
-    await expireSteps(this.db, read, cutoffs);
-    await measureShifts(this.db, read, cutoffs);
-    return this.db.$transaction(async (tx) => {
-      const turn = `rollout ${read.id}`;
-      if (wait) await lock(tx, turn);
-      else if (!(await tryLock(tx, turn))) return null;
-      if (following && (await this.holdsMembership(tx, read, neighbours)))
-        await updateRoster(tx, read, neighbours, cutoffs);
-      const before = await survey(tx, read, cutoffs);
-      // The verdict comes before the gates, so that nobody is admitted on evidence that is already against it.
-      const { rollout, judgement } = await evaluate(tx, read, cutoffs, before);
-      const verdict = judgement?.verdict ?? null;
-      if (judgement && verdict?.outcome !== 'fail') await sendProbes(tx, rollout, judgement.suspicions, cutoffs);
-      const standing = gatesChanged(read, rollout) ? await survey(tx, rollout, cutoffs) : before;
-      const admitted = await admitWhoMayGo(tx, rollout, verdict, circumstances, standing);
-      const after = admitted > 0 ? await survey(tx, rollout, cutoffs) : standing;
-      await storeEvaluation(tx, read, rollout, cutoffs.now);
-      const ready = following && mayTakeNewDevices(read.state, neighbours) && isItsTurn(neighbours);
-      return { rollout, verdict, standing: after, ready };
+  /** Applies deadlines, follows the group, judges, and admits devices. Null if the rollout has to be read again. */
+  private async evaluate(read: Rollout, neighbours: Neighbours<Step>, following: boolean): Promise<Outcome | null> {
+    const { db, settings } = this;
+    const { id, revision, modelId, policy, state } = read;
+    const now = this.clock.now();
+    const cutoffs = cutoffsOf({ now, awake: await wakefulness(db, now) }, policy, settings);
+    if (isCalledOff(state)) await dropUntouched(db, read);
+    await expireSteps(db, read, cutoffs);
+    const roster = following ? await rosterTermsOf(db, read, neighbours) : null;
+    const keys = isCalledOff(state) ? [] : [...attributesOf(policy), ...(roster ? keysOf(roster) : [])];
+    const found = await this.ledgers.upToDate(modelId, keys, async (ledger, moment) => {
+      const latest = await ledger.tx.rollout.findFirst({
+        where: { id, revision },
+        select: { verdict: true, judging: true },
+      });
+      if (!latest) return null;
+      const standing = await Standing.of(ledger, read, cutoffsOf(moment, policy, settings));
+      if (roster) await updateRoster(standing, roster);
+      if (isCalledOff(state)) await withdrawWaiting(ledger, read);
+      const silent = await silentOnes(ledger, read, cutoffs);
+      return { silent, outcome: await judgeAndAdmit(standing, { ...read, ...latest }, neighbours) };
     });
-  }
-
-  /** A step that is about to open waits for the lock: its roster must take in the devices that the bridges brought. */
-  private async holdsMembership(
-    tx: Transaction,
-    { modelId, state }: Rollout,
-    neighbours: Neighbours,
-  ): Promise<boolean> {
-    const opening = state === 'scheduled' && neighbours.earlier.length > 0 && isItsTurn(neighbours);
-    if (opening) await lock(tx, membershipLock(modelId));
-    return opening || tryLock(tx, membershipLock(modelId));
+    // An operator's change locks a device before its member, so this does not lock both at once.
+    if (found?.silent.length) await strandSilent(db, read, found.silent, cutoffs);
+    return found?.outcome ?? null;
   }
 
   /** True if the rollout has moved, by this job or by someone else. */
-  private async move({ rollout, verdict, standing, ready }: Outcome, { now }: Cutoffs): Promise<boolean> {
+  private async move({ rollout, verdict, surveyed, now }: Outcome, ready: boolean): Promise<boolean> {
     const { policy, waveSizes, waveOpenedAt } = rollout;
     const obstacle = obstacleOf(rollout);
-    if (isDormant(rollout)) return this.change(rollout, ready && !obstacle ? waking(rollout, standing) : null);
+    if (isDormant(rollout)) return this.change(rollout, ready && !obstacle ? waking(rollout, surveyed) : null);
     const { advice, watchVerdict } = judgingOf(rollout);
     const move = nextMove(rollout, {
       policy,
@@ -136,8 +122,8 @@ export class DriverService {
       releaseObstacle: obstacle && `No more devices are updated: ${obstacle}.`,
       verdict,
       probing: advice.probing,
-      unsettled: standing.total('unsettled'),
-      floorBlocked: standing.total('floorBlocked'),
+      unsettled: surveyed.total('unsettled'),
+      floorBlocked: surveyed.total('floorBlocked'),
     });
     return this.change(rollout, move);
   }
@@ -178,33 +164,55 @@ export class DriverService {
     );
   }
 
-  private async nextEvaluation({ state, modelId }: Rollout, workMs: number): Promise<Date> {
+  private nextEvaluation({ rollout: { state }, fleet }: Outcome, workMs: number): Date {
     const { ms, times } = isLive(state) ? REST.live : REST.ended;
-    const most = isLive(state)
-      ? Infinity
-      : MOST_REST_MS_PER_DEVICE * (await this.db.device.count({ where: { modelId } }));
+    const most = isLive(state) ? MOST_REST.liveMs : Math.min(MOST_REST.msPerDevice * fleet, MOST_REST.endedMs);
     return new Date(this.clock.now().getTime() + Math.max(ms, Math.min(times * workMs, most)));
   }
 }
 
-function admitWhoMayGo(
-  tx: Transaction,
-  rollout: Rollout,
-  verdict: Verdict | null,
-  { cutoffs, neighbours }: Circumstances,
-  standing: Survey,
-) {
-  const passing = whoMayPass(rollout, verdict, {
-    ...judgingOf(rollout).advice,
-    watchOver: Boolean(judgingOf(rollout).watchVerdict),
-  });
-  if (passing === 'nobody' || obstacleOf(rollout) || isDormant(rollout)) return Promise.resolve(0);
-  const open = passing === 'everybody' && mayTakeNewDevices(rollout.state, neighbours);
-  return admit(tx, rollout, cutoffs, open ? standing : { ...standing, due: [] });
+const isBusy = ({ rollout, verdict, surveyed }: Outcome) =>
+  isLive(rollout.state) ||
+  (rollout.state === 'completed' &&
+    (verdict !== null || judgingOf(rollout).lateJoiners === true || surveyed.total('unsettled') > 0));
+
+/** The verdict comes before the gates, so that nobody is admitted on evidence that is already against it. */
+async function judgeAndAdmit(standing: Standing, read: Rollout, neighbours: Neighbours): Promise<Outcome> {
+  const { tx, ledger, cutoffs } = standing;
+  if (!isCalledOff(read.state)) await measureShifts(standing);
+  const seats = standing.seats();
+  const before = standing.survey(read, seats);
+  const { rollout, judgement } = await evaluate(standing, read, seats, before);
+  const verdict = judgement?.verdict ?? null;
+  const probes = judgement && verdict?.outcome !== 'fail' ? await sendProbes(standing, seats, judgement.suspicions) : 0;
+  if (probes > 0) await ledger.catchUp();
+  let surveyed = probes > 0 || gatesChanged(read, rollout) ? standing.survey(rollout) : before;
+  if ((await admitWhoMayGo(standing, rollout, verdict, neighbours, surveyed)) > 0) {
+    await ledger.catchUp();
+    // Their baselines are taken before any of them can have the order.
+    await measureShifts(standing);
+    surveyed = standing.survey(rollout);
+  }
+  await storeEvaluation(tx, read, rollout, cutoffs.now);
+  return { rollout, verdict, surveyed, fleet: countOf(ledger.tallies), now: cutoffs.now };
 }
 
-function waking({ release, policy }: Rollout, standing: Survey): StateChange | null {
-  const devices = standing.total('available');
+function admitWhoMayGo(
+  standing: Standing,
+  rollout: Rollout,
+  verdict: Verdict | null,
+  neighbours: Neighbours,
+  surveyed: Survey,
+) {
+  const { advice, watchVerdict } = judgingOf(rollout);
+  const passing = whoMayPass(rollout, verdict, { ...advice, watchOver: Boolean(watchVerdict) });
+  if (passing === 'nobody' || obstacleOf(rollout) || isDormant(rollout)) return Promise.resolve(0);
+  const open = passing === 'everybody' && mayTakeNewDevices(rollout.state, neighbours);
+  return admit(standing, rollout, open ? surveyed : { ...surveyed, due: [] });
+}
+
+function waking({ release, policy }: Rollout, surveyed: Survey): StateChange | null {
+  const devices = surveyed.total('available');
   if (devices === 0) return null;
   // The last wave takes whoever comes, and more may be about to. So there is a wave of canaries even for one device.
   const waveSizes = wavesOf(policy, Math.max(devices, FIRST_WAVE + 1));

@@ -1,18 +1,20 @@
 import { isDeepStrictEqual as same } from 'node:util';
 import { sum } from '../decisions/counting.ts';
 import { NO_ADVICE } from '../decisions/orders/member.ts';
+import { takeCensus } from '../decisions/tallies/census.ts';
+import type { Seat } from '../decisions/tallies/seats.ts';
+import type { Survey } from '../decisions/tallies/survey.ts';
 import { NO_BACKGROUND } from '../decisions/verdicts/background.ts';
-import { judge, type Judgement } from '../decisions/verdicts/judge.ts';
+import { judge, judgeWithoutSilence, type Judgement } from '../decisions/verdicts/judge.ts';
 import { adviceOf, asOf, ofLateJoiners } from '../decisions/verdicts/watch.ts';
 import { touchModel } from '../models/models.service.ts';
 import { secondsAfter } from '../platform/clock.ts';
 import type { Prisma, Transaction } from '../platform/database/database.ts';
 import { isCalledOff } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
-import { takeCensus } from './census.ts';
 import type { Cutoffs } from './cutoffs.ts';
 import { isWatchOver, type Judging, judgingOf, type Rollout } from './rollout.ts';
-import type { Survey } from './survey.ts';
+import type { Standing } from './standing.ts';
 
 export interface Evaluation {
   /** With its new verdict and advice, which are not stored yet. */
@@ -21,12 +23,16 @@ export interface Evaluation {
   judgement: Judgement | null;
 }
 
+/** Silence that is counted later than this share of the deadline is counted too unevenly to be judged. */
+const MOST_LAG = 0.1;
+
 export async function evaluate(
-  tx: Transaction,
+  standing: Standing,
   rollout: Rollout,
-  cutoffs: Cutoffs,
-  standing: Survey,
+  seats: Seat[],
+  surveyed: Survey,
 ): Promise<Evaluation> {
+  const { tx, cutoffs, ledger, viewpoint } = standing;
   const { state, wave, waveSizes, waveOpenedAt, policy } = rollout;
   if (wave === 0 || isCalledOff(state)) return { rollout, judgement: null };
   const watchOver = isWatchOver(rollout, cutoffs.now);
@@ -39,17 +45,29 @@ export async function evaluate(
       verdict: judging.lateVerdict ?? judging.watchVerdict ?? judgement?.verdict ?? null,
     },
   });
-  if (watchOver && !(await hasActiveLateJoiners(tx, rollout, cutoffs))) return result(null, known);
+  if (watchOver) {
+    const lateJoiners = await hasActiveLateJoiners(tx, rollout, cutoffs);
+    // The tallies begin to follow this rollout again, and the next evaluation judges by them.
+    if (lateJoiners && !known.lateJoiners) await noteFaultyDevices(tx, rollout);
+    if (!lateJoiners || !known.lateJoiners) return result(null, { ...known, lateJoiners });
+  }
   const status = {
     number: wave,
-    size: standing.waveSize,
+    size: surveyed.waveSize,
     isLast: wave === waveSizes.length,
     // Devices that join a completed rollout are not a wave to wait for.
-    waiting: state === 'completed' ? 0 : sum(standing.due) + standing.total('offered'),
+    waiting: state === 'completed' ? 0 : sum(surveyed.due) + surveyed.total('offered'),
     overdue: (waveOpenedAt.at(-1) ?? cutoffs.now) < cutoffs.overdueBefore,
   };
-  const evidence = await takeCensus(tx, rollout, cutoffs, watchOver);
-  const judgement = judge(evidence, status, policy, watchOver ? NO_BACKGROUND : known.background);
+  const durations = waveOpenedAt.map((at, index) => (waveOpenedAt[index + 1] ?? cutoffs.now).getTime() - at.getTime());
+  const evidence = takeCensus(seats, { ...viewpoint, durations, watchOver });
+  const isBehind = (ledger.lagMs ?? 0) > MOST_LAG * policy.deadlineSeconds * 1000;
+  const judgement = (isBehind ? judgeWithoutSilence : judge)(
+    evidence,
+    status,
+    policy,
+    watchOver ? NO_BACKGROUND : known.background,
+  );
   const advice = adviceOf(judgement, rollout.waivedWave >= wave && state !== 'completed');
   if (!watchOver) return result(judgement, { ...known, advice, background: judgement.background });
   const lateVerdict = judgement.verdict.outcome === 'waiting' ? known.lateVerdict : ofLateJoiners(judgement.verdict);
@@ -66,6 +84,13 @@ async function hasActiveLateJoiners(tx: Transaction, { number, passedAt, policy 
   const since = secondsAfter(now, -policy.watchSeconds - policy.soakSeconds - 2 * policy.deadlineSeconds);
   const where = { rolloutNumber: number, admittedAt: { gt: passedAt ?? now }, since: { gt: since } };
   return (await tx.member.findFirst({ where, select: { deviceId: true } })) !== null;
+}
+
+/** No trigger says that their old faults count again. */
+async function noteFaultyDevices(tx: Transaction, { modelId, waveOpenedAt }: Rollout): Promise<void> {
+  await tx.$executeRaw`
+    INSERT INTO changed_devices (model_id, device_id)
+    SELECT DISTINCT model_id, device_id FROM faults WHERE model_id = ${modelId}::uuid AND at >= ${waveOpenedAt[0]}`;
 }
 
 const NEWS: Record<Verdict['outcome'], string | null> = {

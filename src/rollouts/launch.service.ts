@@ -4,31 +4,33 @@ import { counted } from '../formats/text.ts';
 import { filterWarnings } from '../groups/filter-warnings.ts';
 import { GroupsService } from '../groups/groups.service.ts';
 import { ModelsService, touchModel } from '../models/models.service.ts';
+import { countOf } from '../decisions/counting.ts';
 import { obstacleToRelease } from '../decisions/orders/member.ts';
+import { isInAudience, keysOf, stepsOf } from '../decisions/tallies/audience.ts';
+import { waitingAs } from '../decisions/tallies/roster.ts';
 import { heldBack, wavesOf } from '../decisions/waves/waves.ts';
-import { Clock, secondsAfter } from '../platform/clock.ts';
-import { Database, lock, type Rollout, type Transaction } from '../platform/database/database.ts';
+import { Clock } from '../platform/clock.ts';
+import { Database, type Rollout, type Transaction } from '../platform/database/database.ts';
+import { within } from '../platform/deadline.ts';
 import { conflict, type Problem, unprocessable } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
-import { Settings } from '../platform/settings.ts';
 import { withChanges } from '../policies/changes.ts';
 import { policyNamed } from '../policies/named-policies.ts';
 import { policyWarnings } from '../policies/policy-warnings.ts';
 import type { PreflightView, RolloutRequest, RolloutView } from '../protocol/api/rollouts.ts';
 import { STANDARD_POLICY } from '../protocol/built-in-policies.ts';
-import type { Filter } from '../protocol/filter.ts';
 import { isCalledOff } from '../protocol/states.ts';
 import { loadCatalog, plannedRelease } from '../releases/catalog.ts';
-import { membershipLock, ReleasesService } from '../releases/releases.service.ts';
-import { inAudience, stepsOf } from './audience.ts';
+import { ReleasesService } from '../releases/releases.service.ts';
+import type { Ledger } from '../tallies/ledger.ts';
+import { TalliesService } from '../tallies/tallies.service.ts';
 import { DriverService } from './driver.service.ts';
-import { countTakers, forecast, type Proposal } from './preflight.ts';
+import { forecast, isThere, type Proposal, takersOf } from './preflight.ts';
 import { RolloutsService } from './rollouts.service.ts';
-import { describeOverlap, enlist, overlapWith } from './roster.ts';
+import { overlapWith, plannedGroup } from './roster.ts';
 
-/** Up to this many devices, the first wave is open by the time that the request is answered. */
-const SMALL_ROLLOUT = 5000;
-const FEW_DEVICES = 500;
+/** The first wave is open by the time that the request is answered, unless the fleet has to be counted anew for it. */
+const PATIENCE_MS = 10_000;
 
 interface Step extends Proposal {
   devices: number;
@@ -41,7 +43,7 @@ export class LaunchService {
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
-    private readonly settings: Settings,
+    private readonly tallies: TalliesService,
     private readonly models: ModelsService,
     private readonly groups: GroupsService,
     private readonly releases: ReleasesService,
@@ -51,10 +53,13 @@ export class LaunchService {
 
   async preflight(actor: Actor, request: RolloutRequest): Promise<PreflightView> {
     const proposal = await this.propose(actor, request);
-    const outlook = await forecast(this.db, proposal);
-    const existing = await existingFor(this.db, proposal);
-    const refusal =
-      existing && request.ifAbsent ? null : await refusalOf(this.db, proposal, await planSteps(this.db, proposal));
+    const { tallies, existing, refusal } = await this.withLedger(proposal, async (ledger) => {
+      const existing = await existingFor(ledger.tx, proposal);
+      const refusal =
+        existing && request.ifAbsent ? null : await refusalOf(ledger, proposal, planSteps(ledger, proposal));
+      return { tallies: ledger.tallies, existing, refusal };
+    });
+    const outlook = await forecast(this.db, proposal, tallies);
     const warnings = [...(await typosIn(this.db, actor, proposal)), ...outlook.warnings];
     return { ...outlook, warnings, existing, refusal: refusal?.message ?? null };
   }
@@ -63,17 +68,17 @@ export class LaunchService {
   async start(actor: Actor, request: RolloutRequest): Promise<RolloutView> {
     const proposal = await this.propose(actor, request);
     const { policyName, policy } = proposal;
-    const { id, first } = await this.db.$transaction(async (tx) => {
-      await lock(tx, membershipLock(proposal.modelId));
+    const { id, first } = await this.withLedger(proposal, async (ledger) => {
+      const { tx } = ledger;
       const existing = request.ifAbsent ? await existingFor(tx, proposal) : null;
       if (existing) return { id: existing.id, first: null };
-      const steps = await planSteps(tx, proposal);
-      const refusal = await refusalOf(tx, proposal, steps);
+      const steps = planSteps(ledger, proposal);
+      const refusal = await refusalOf(ledger, proposal, steps);
       if (refusal) throw refusal;
       const bridges: (Step & { id: string })[] = [];
       for (const step of steps.bridges)
-        bridges.push({ ...step, id: (await this.create(tx, actor, step, request.startAt)).id });
-      const { id, number } = await this.create(tx, actor, steps.last, request.startAt);
+        bridges.push({ ...step, id: (await this.create(ledger, actor, step, request.startAt)).id });
+      const { id, number } = await this.create(ledger, actor, steps.last, request.startAt);
       await tx.rollout.updateMany({
         where: { id: { in: bridges.map((bridge) => bridge.id) } },
         data: { leadsTo: number },
@@ -83,11 +88,16 @@ export class LaunchService {
       return { id, first: bridges.find(({ dormant }) => !dormant) ?? { ...steps.last, id } };
     });
     // A failure here is no failure to start: the sweep takes over.
-    if (first && first.devices <= SMALL_ROLLOUT) await this.driver.advance(first.id, true).catch(() => undefined);
+    if (first) await within(PATIENCE_MS, 'The first evaluation', this.driver.advance(first.id)).catch(() => undefined);
     return this.rollouts.get(actor, id);
   }
 
-  private async create(tx: Transaction, actor: Actor, step: Step, givenStart?: string): Promise<Rollout> {
+  private withLedger<Result>(proposal: Proposal, work: (ledger: Ledger) => Promise<Result>): Promise<Result> {
+    return this.tallies.ledgers.upToDate(proposal.modelId, keysOf(proposal), work);
+  }
+
+  private async create(ledger: Ledger, actor: Actor, step: Step, givenStart?: string): Promise<Rollout> {
+    const { tx } = ledger;
     const now = this.clock.now();
     const startAt = new Date(givenStart ?? now);
     const { modelId, release, fallbackId, group, policy, policyName, devices, dormant } = step;
@@ -105,9 +115,9 @@ export class LaunchService {
         ...{ startAt, changedAt: now, dueAt: now, waveOpenedAt: [], waveSizes },
       },
     });
-    const enlisted = await enlist(tx, { ...step, number: rollout.number }, inAudience(step), now);
-    // PostgreSQL would otherwise plan every query on this rollout as if it had one device.
-    if (enlisted > FEW_DEVICES) await tx.$executeRaw`ANALYZE members (rollout_number, state, wave)`;
+    await ledger.setRoster(rollout.number, ({ profile }) =>
+      isInAudience(profile, step) ? waitingAs(profile, step) : null,
+    );
     await tx.event.create({
       data: {
         tenantId: actor.tenantId,
@@ -118,7 +128,7 @@ export class LaunchService {
         at: now,
       },
     });
-    await endEarlierWatches(tx, rollout, now);
+    await endEarlierWatches(ledger, rollout, now);
     return rollout;
   }
 
@@ -130,15 +140,15 @@ export class LaunchService {
       throw unprocessable('bad-fallback', `${release.version} cannot be its own fallback.`);
     const policyName = request.policyName ?? model.defaultPolicy ?? STANDARD_POLICY;
     const policy = withChanges((await policyNamed(this.db, actor.tenantId, policyName)).policy, request.policy);
+    const group = request.group === undefined ? null : await this.groups.named(actor, request.group);
     return {
       modelId: model.id,
-      group: request.group === undefined ? null : await this.groups.named(actor, request.group),
+      group: group && plannedGroup(group),
       catalog: await loadCatalog(this.db, model.id),
       release: plannedRelease(release, model),
       fallbackId: fallback?.id ?? null,
       policy,
       policyName,
-      silentBefore: secondsAfter(this.clock.now(), -this.settings.offlineAfterSeconds),
     };
   }
 }
@@ -148,13 +158,14 @@ interface Steps {
   last: Step;
 }
 
-async function planSteps(db: Transaction, proposal: Proposal): Promise<Steps> {
-  const bridges: Step[] = [];
-  for (const bridge of stepsOf(proposal).slice(0, -1)) {
-    const { devices, online } = await countTakers(db, bridge);
-    bridges.push({ ...bridge, devices, dormant: online === 0 });
-  }
-  return { bridges, last: { ...proposal, devices: (await countTakers(db, proposal)).devices, dormant: false } };
+function planSteps({ tallies }: Ledger, proposal: Proposal): Steps {
+  const bridges = stepsOf(proposal)
+    .slice(0, -1)
+    .map((bridge) => {
+      const takers = takersOf(tallies, bridge);
+      return { ...bridge, devices: countOf(takers), dormant: !takers.some(({ profile }) => isThere(profile)) };
+    });
+  return { bridges, last: { ...proposal, devices: countOf(takersOf(tallies, proposal)), dormant: false } };
 }
 
 function announcementOf({ release, leadsOnTo = [], policy, devices, dormant }: Step, waves: number, startAt: Date) {
@@ -166,7 +177,7 @@ function announcementOf({ release, leadsOnTo = [], policy, devices, dormant }: S
   return `${what} goes to ${counted(devices, 'device')} in ${counted(waves, 'wave')}, ${when}.${held > 0 ? ` Of those, ${held} are held back until the watch ends.` : ''}`;
 }
 
-async function refusalOf(db: Transaction, proposal: Proposal, { bridges, last }: Steps): Promise<Problem | null> {
+async function refusalOf(ledger: Ledger, proposal: Proposal, { bridges, last }: Steps): Promise<Problem | null> {
   for (const { release } of [last, ...bridges.filter(({ dormant }) => !dormant)]) {
     const name = release === last.release ? release.version : `The bridge ${release.version}`;
     if (release.blocked)
@@ -177,13 +188,16 @@ async function refusalOf(db: Transaction, proposal: Proposal, { bridges, last }:
     const obstacle = obstacleToRelease(release, []);
     if (obstacle) return conflict('untrusted', `It cannot start: ${obstacle}.`);
   }
-  const overlap = await overlapWith(db, proposal.modelId, inAudience(proposal));
+  const overlap = await overlapWith(
+    ledger,
+    ledger.tallies.filter(({ profile }) => isInAudience(profile, proposal)),
+  );
   if (!overlap && last.devices > 0) return null;
-  const existing = await existingFor(db, proposal);
+  const existing = await existingFor(ledger.tx, proposal);
   const hint = existing
     ? ` Rollout ${existing.number} (${existing.id}) already gives them this release: with --if-absent, that counts as success.`
     : '';
-  return overlap ? conflict('overlap', describeOverlap(overlap) + hint) : nobody(proposal, hint);
+  return overlap ? conflict('overlap', overlap + hint) : nobody(proposal, hint);
 }
 
 const nobody = ({ release, group }: Proposal, hint: string) =>
@@ -203,7 +217,7 @@ async function existingFor(db: Transaction, { release, group }: Proposal): Promi
 }
 
 async function typosIn(db: Transaction, { tenantId }: Actor, { modelId, policy, group, release }: Proposal) {
-  const inGroup = await filterWarnings(db, tenantId, (group?.filter ?? null) as Filter | null);
+  const inGroup = await filterWarnings(db, tenantId, group?.filter ?? null);
   const inRelease = await filterWarnings(db, tenantId, release.filter ?? null);
   return [
     ...(await policyWarnings(db, { tenantId, modelId }, policy)),
@@ -213,13 +227,14 @@ async function typosIn(db: Transaction, { tenantId }: Actor, { modelId, policy, 
 }
 
 /** A watch that ended in a revert would put devices in two live rollouts at once. */
-async function endEarlierWatches(tx: Transaction, { id, number, modelId }: Rollout, now: Date): Promise<void> {
+async function endEarlierWatches({ tx, tallies }: Ledger, { id, number }: Rollout, now: Date): Promise<void> {
+  const governors = tallies
+    .filter(({ rosters }) => rosters[number]?.state === 'pending')
+    .map(({ profile }) => profile.governor);
   await tx.$executeRaw`
     WITH ended AS (
       UPDATE rollouts r SET watch_until = ${now}, revision = revision + 1
-      WHERE r.model_id = ${modelId}::uuid AND r.state = 'completed' AND r.watch_until > ${now} AND EXISTS (
-        SELECT FROM members earlier JOIN members later USING (device_id)
-        WHERE earlier.rollout_number = r.number AND earlier.wave IS NOT NULL AND later.rollout_number = ${number} AND later.state <> 'skipped')
+      WHERE r.number = ANY (${[...new Set(governors)]}::int[]) AND r.state = 'completed' AND r.watch_until > ${now}
       RETURNING r.id, r.tenant_id)
     INSERT INTO events (tenant_id, rollout_id, type, message, at)
     SELECT tenant_id, id, 'rollout.watch-ended', ${`Rollout ${id} has taken over its devices.`}, ${now} FROM ended`;

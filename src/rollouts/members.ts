@@ -1,13 +1,22 @@
 import { z } from 'zod';
+import { countOf } from '../decisions/counting.ts';
 import { attemptsUsed, type Inquiry } from '../decisions/orders/member.ts';
-import { type Member, Prisma, type Transaction } from '../platform/database/database.ts';
+import type { Tally } from '../decisions/tallies/profile.ts';
+import { type Database, type Member, Prisma, sql, type Transaction } from '../platform/database/database.ts';
 import { cursorKey, type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
 import type { MemberView } from '../protocol/api/rollouts.ts';
 import type { MemberState } from '../protocol/states.ts';
+import { FEW_DEVICES, idsOf } from '../tallies/entries.ts';
+import { readTallies } from '../tallies/read-tallies.ts';
+import type { Rollout } from './rollout.ts';
 
 export type MemberQuery = PageQuery & { state?: MemberState; sort: 'trouble' | 'id' };
 
-type Row = Member & { device: { serial: string }; rank: number };
+interface Slice {
+  state?: MemberState;
+  after?: string;
+  take: number;
+}
 
 /** A device has the first rank that it fits: it needs a person, it failed, it was reached, or it was not. */
 const TROUBLE: Prisma.MemberWhereInput[] = [
@@ -18,30 +27,72 @@ const TROUBLE: Prisma.MemberWhereInput[] = [
 ];
 
 /** Rank by rank, and by id within each, so that no page has to sort the fleet. */
-export async function pageOfMembers(
-  db: Transaction,
-  rolloutNumber: number,
-  query: MemberQuery,
-): Promise<Page<MemberView>> {
+export function pageOfMembers(db: Database, rollout: Rollout, query: MemberQuery): Promise<Page<MemberView>> {
   const ranks = query.sort === 'trouble' ? TROUBLE : [{}];
   const [firstRank, after] = cursorKey(query, z.tuple([z.int().min(0), z.uuid()])) ?? [0];
-  const rows: Row[] = [];
-  for (let rank = firstRank; rank < ranks.length && rows.length <= query.limit; rank++) {
-    const found = await db.member.findMany({
-      where: {
-        ...{ rolloutNumber, state: query.state, deviceId: { gt: rank === firstRank ? after : undefined } },
-        ...{ AND: ranks.slice(rank, rank + 1), NOT: ranks.slice(0, rank) },
-      },
-      include: { device: { select: { serial: true } } },
-      orderBy: { deviceId: 'asc' },
-      take: query.limit + 1 - rows.length,
-    });
-    rows.push(...found.map((row) => ({ ...row, rank })));
-  }
-  return pageOf(rows, query, ({ rank, deviceId }) => [rank, deviceId], memberView);
+  const read = async (tx: Transaction) => {
+    const rows: { rank: number; view: MemberView }[] = [];
+    for (let rank = firstRank; rank < ranks.length && rows.length <= query.limit; rank++) {
+      const slice = {
+        state: query.state,
+        after: rank === firstRank ? after : undefined,
+        take: query.limit + 1 - rows.length,
+      };
+      const found = await reached(tx, rollout, slice, { AND: ranks.slice(rank, rank + 1), NOT: ranks.slice(0, rank) });
+      if (rank === ranks.length - 1) found.push(...(await waiting(tx, rollout, slice)));
+      found.sort((a, b) => (a.deviceId < b.deviceId ? -1 : 1));
+      rows.push(...found.slice(0, slice.take).map((view) => ({ rank, view })));
+    }
+    return pageOf(
+      rows,
+      query,
+      ({ rank, view }) => [rank, view.deviceId],
+      ({ view }) => view,
+    );
+  };
+  // One snapshot, so that a device which is admitted meanwhile is listed once.
+  return db.$transaction(read, { isolationLevel: 'RepeatableRead' });
 }
 
-function memberView(row: Row): MemberView {
+async function reached(
+  db: Transaction,
+  { number }: Rollout,
+  { state, after, take }: Slice,
+  ranked: Prisma.MemberWhereInput,
+) {
+  const rows = await db.member.findMany({
+    where: { rolloutNumber: number, state, deviceId: { gt: after }, ...ranked },
+    include: { device: { select: { serial: true } } },
+    orderBy: { deviceId: 'asc' },
+    take,
+  });
+  return rows.map(memberView);
+}
+
+/** Those with no row. They have waited since the rollout was started, or since they enrolled. */
+async function waiting(db: Transaction, rollout: Rollout, { state, after, take }: Slice): Promise<MemberView[]> {
+  const { number, modelId, createdAt } = rollout;
+  const isListed = ({ rosters }: Tally) =>
+    number in rosters && (state === undefined || rosters[number]?.state === state);
+  const tallies = (await readTallies(db, modelId)).filter(isListed);
+  if (tallies.length === 0) return [];
+  const entries = sql`SELECT device_id, tally_id FROM tally_entries WHERE tally_id = ANY (${idsOf(tallies)})`;
+  const rows = await db.$queryRaw<(Pick<MemberView, 'deviceId' | 'serial' | 'state' | 'reason'> & { since: Date })[]>`
+    SELECT d.id AS "deviceId", d.serial, waiting ->> 'state' AS state, waiting ->> 'reason' AS reason, greatest(d.created_at, ${createdAt}) AS since
+    FROM (${entries} ${countOf(tallies) <= FEW_DEVICES ? sql`OFFSET 0` : Prisma.empty}) e JOIN devices d ON d.id = e.device_id,
+      LATERAL (SELECT rosters -> ${String(number)}::text AS waiting FROM tallies WHERE id = e.tally_id OFFSET 0) t
+    WHERE ${after ? sql`e.device_id > ${after}::uuid` : sql`TRUE`} ORDER BY e.device_id LIMIT ${take}`;
+  return rows.map((row) => ({
+    ...row,
+    wave: null,
+    trouble: null,
+    attempts: 0,
+    overdue: false,
+    since: row.since.toISOString(),
+  }));
+}
+
+function memberView(row: Member & { device: { serial: string } }): MemberView {
   const { deviceId, device, wave, state, reason, failureReason, overdue, since } = row;
   const symptom = (row.inquiry as Inquiry | null)?.symptom;
   return {

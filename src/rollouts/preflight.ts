@@ -2,31 +2,22 @@ import { counted } from '../formats/text.ts';
 import { valueOf } from '../groups/membership.ts';
 import { wayBack } from '../decisions/orders/member.ts';
 import { boardOf } from '../decisions/boards/kinds.ts';
-import { sum, type Values } from '../decisions/counting.ts';
+import { countOf, sum } from '../decisions/counting.ts';
 import { STARTS_FOR_EXTRA_RESTART } from '../decisions/orders/on-release.ts';
+import { type Audience, isAddressed, isTaker, obstacleOnTheWay, stepsOf } from '../decisions/tallies/audience.ts';
+import type { Profile, Tally } from '../decisions/tallies/profile.ts';
+import { counting } from '../decisions/verdicts/evidence.ts';
 import { heldBack, wavesOf } from '../decisions/waves/waves.ts';
 import type { Transaction } from '../platform/database/database.ts';
 import type { PreflightView } from '../protocol/api/rollouts.ts';
 import { confirmWithinSeconds, isTimeZone, type Policy } from '../protocol/policy.ts';
-import { type Audience, inAudience, isAddressed, stepsOf } from './audience.ts';
-import { limitedBy, obstacleOnTheWay } from './condition-sql.ts';
-import { OWN_RELEASE } from './device-sql.ts';
+import { firstSerials, idsOf } from '../tallies/entries.ts';
 
 export interface Proposal extends Audience {
+  modelId: string;
   fallbackId: string | null;
   policy: Policy;
   policyName: string;
-}
-
-interface Kind {
-  obstacle: string | null;
-  ownId: string | null;
-  floors: number[] | null;
-  values: Values;
-  devices: number;
-  offline: number;
-  unprotected: number;
-  serials: string[];
 }
 
 const LISTED_SERIALS = 20;
@@ -35,72 +26,61 @@ const LISTED_SERIALS = 20;
 export async function forecast(
   db: Transaction,
   proposal: Proposal,
+  tallies: Tally[],
 ): Promise<Omit<PreflightView, 'refusal' | 'existing'>> {
-  const { catalog, release, fallbackId, policy, policyName, silentBefore: onlineAfter } = proposal;
-  const kinds = await db.$queryRaw<Kind[]>`
-    SELECT ${obstacleOnTheWay(catalog, release)} AS obstacle, ${OWN_RELEASE} AS "ownId", d.memory -> 'floors' AS floors,
-           ${limitedBy(catalog)} AS values, count(*)::int AS devices,
-           count(*) FILTER (WHERE coalesce(p.last_seen_at, d.created_at) <= ${onlineAfter})::int AS offline,
-           count(*) FILTER (WHERE (d.memory -> 'failsafe' ->> 'supported')::boolean IS NOT TRUE)::int AS unprotected,
-           (array_agg(d.serial ORDER BY d.serial))[1:${LISTED_SERIALS}::int] AS serials
-    FROM devices d LEFT JOIN presence p ON p.device_id = d.id WHERE ${isAddressed(proposal)} GROUP BY 1, 2, 3, 4`;
-  const able = kinds.filter((kind) => kind.obstacle === null);
-  const devices = sum(able.map((kind) => kind.devices));
+  const { catalog, release, fallbackId, policy, policyName } = proposal;
+  const able = takersOf(tallies, proposal);
+  const devices = countOf(able);
   const sizes = wavesOf(policy, devices);
-  const unprotected = sum(able.map((kind) => kind.unprotected));
+  const unprotected = counting(able, ({ profile }) => !profile.failsafe);
+  const listed = (among: Tally[], reasonOf: Reason) => listedBy(db, proposal, among, reasonOf);
   return {
     devices,
     unprotected,
-    offline: sum(able.map((kind) => kind.offline)),
+    offline: counting(able, ({ profile }) => !isThere(profile)),
     waves: sizes.map((size, index) => ({
       number: index + 1,
       devices: size - (sizes[index - 1] ?? 0),
       size,
       approval: policy.approveWaves.includes(index + 1),
     })),
-    steps: await forecastSteps(db, proposal),
-    cannotTake: listedBy(kinds, (kind) => kind.obstacle),
-    noWayBack: listedBy(able, ({ ownId, floors, values }) => {
-      const earlier = wayBack(catalog, { ownId, fallbackId, floors: floors ?? [], fromId: release.id, values });
+    steps: forecastSteps(tallies, proposal),
+    cannotTake: await listed(tallies, (profile) =>
+      isAddressed(profile, proposal) ? obstacleOnTheWay(profile, proposal) : null,
+    ),
+    noWayBack: await listed(able, ({ accepted, floors, values }) => {
+      const earlier = wayBack(catalog, { ownId: accepted.releaseId, fallbackId, floors, fromId: release.id, values });
       return typeof earlier === 'string' ? `Once it has accepted, it cannot roll back: ${earlier}.` : null;
     }),
     protection: boardOf(catalog).protection(catalog),
     policyName,
     policy,
-    warnings: [...warningsOn(proposal, sizes, devices, unprotected), ...(await timeZoneWarnings(db, proposal))],
+    warnings: [...warningsOn(proposal, sizes, devices, unprotected), ...(await timeZoneWarnings(db, proposal, able))],
   };
 }
 
-async function forecastSteps(db: Transaction, proposal: Proposal): Promise<PreflightView['steps']> {
-  const steps: PreflightView['steps'] = [];
-  for (const step of proposal.release.requiresId ? stepsOf(proposal) : []) {
-    const { devices } = await countTakers(db, step);
-    steps.push({ release: step.release.version, devices, waves: devices > 0 ? wavesOf(proposal.policy, devices) : [] });
+function forecastSteps(tallies: Tally[], proposal: Proposal): PreflightView['steps'] {
+  return (proposal.release.requiresId ? stepsOf(proposal) : []).map((step) => {
+    const devices = countOf(takersOf(tallies, step));
+    return { release: step.release.version, devices, waves: devices > 0 ? wavesOf(proposal.policy, devices) : [] };
+  });
+}
+
+export const takersOf = (tallies: Tally[], step: Audience) => tallies.filter(({ profile }) => isTaker(profile, step));
+
+/** It has reported lately, or has only just enrolled. */
+export const isThere = ({ online, silent }: Profile) => online && !silent;
+
+type Reason = (profile: Profile) => string | null;
+
+async function listedBy(db: Transaction, { modelId }: Proposal, tallies: Tally[], reasonOf: Reason) {
+  const reasons = tallies.map(({ profile }) => reasonOf(profile));
+  const listed: PreflightView['cannotTake'] = [];
+  for (const reason of [...new Set(reasons)].filter((one) => one !== null).sort()) {
+    const alike = tallies.filter((_, index) => reasons[index] === reason);
+    listed.push({ reason, devices: countOf(alike), serials: await firstSerials(db, modelId, alike, LISTED_SERIALS) });
   }
-  return steps;
-}
-
-/** The devices that are to take a step's release, now or after the steps before it. */
-export async function countTakers(db: Transaction, step: Audience): Promise<{ devices: number; online: number }> {
-  const [counts = { devices: 0, online: 0 }] = await db.$queryRaw<{ devices: number; online: number }[]>`
-    SELECT count(*)::int AS devices, count(*) FILTER (WHERE coalesce(p.last_seen_at, d.created_at) > ${step.silentBefore})::int AS online
-    FROM devices d LEFT JOIN presence p ON p.device_id = d.id
-    WHERE ${inAudience(step)} AND ${obstacleOnTheWay(step.catalog, step.release)} IS NULL`;
-  return counts;
-}
-
-function listedBy(kinds: Kind[], reasonOf: (kind: Kind) => string | null): PreflightView['cannotTake'] {
-  const reasons = kinds.map(reasonOf);
-  return [...new Set(reasons)]
-    .filter((reason) => reason !== null)
-    .map((reason) => {
-      const alike = kinds.filter((_, index) => reasons[index] === reason);
-      const serials = alike
-        .flatMap((kind) => kind.serials)
-        .sort()
-        .slice(0, LISTED_SERIALS);
-      return { reason, devices: sum(alike.map((kind) => kind.devices)), serials };
-    });
+  return listed;
 }
 
 function* warningsOn(
@@ -127,13 +107,13 @@ function* warningsOn(
   if (missing.length > 0) yield `There is no wave ${missing.join(' or ')} to approve.`;
 }
 
-async function timeZoneWarnings(db: Transaction, proposal: Proposal): Promise<string[]> {
+async function timeZoneWarnings(db: Transaction, proposal: Proposal, able: Tally[]): Promise<string[]> {
   const { timeZoneAttribute: attribute, windows } = proposal.policy;
   if (attribute === undefined) return [];
   if (windows.length === 0) return [`The time zones in "${attribute}" have no effect, as the policy has no window.`];
   const zones = await db.$queryRaw<{ zone: string | null; devices: number }[]>`
-    SELECT ${valueOf(attribute)} AS zone, count(*)::int AS devices FROM devices d
-    WHERE ${inAudience(proposal)} AND ${obstacleOnTheWay(proposal.catalog, proposal.release)} IS NULL GROUP BY 1`;
+    SELECT ${valueOf(attribute)} AS zone, count(*)::int AS devices 
+    FROM tally_entries e JOIN devices d ON d.id = e.device_id WHERE e.tally_id = ANY (${idsOf(able)}) GROUP BY 1`;
   const lacking = sum(zones.filter(({ zone }) => zone === null || !isTimeZone(zone)).map(({ devices }) => devices));
   // Where no device has the attribute at all, the policy's own warning says so.
   if (lacking === 0 || zones.every(({ zone }) => zone === null)) return [];

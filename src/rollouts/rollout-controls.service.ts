@@ -1,20 +1,22 @@
 import { Injectable } from '@nestjs/common';
 import { audit } from '../events/audit.ts';
-import type { Values } from '../decisions/counting.ts';
 import { wayBack } from '../decisions/orders/member.ts';
+import { keysOf } from '../decisions/tallies/audience.ts';
+import { type Place, placeIn, type Profile } from '../decisions/tallies/profile.ts';
 import { Clock } from '../platform/clock.ts';
-import { Database, lock, sql, type Transaction } from '../platform/database/database.ts';
+import { Database, type Transaction } from '../platform/database/database.ts';
 import { conflict, forbidden, unprocessable } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
 import type { RevertPaths, RolloutView } from '../protocol/api/rollouts.ts';
-import { isLive, type MemberState } from '../protocol/states.ts';
+import { isLive } from '../protocol/states.ts';
 import { loadCatalog } from '../releases/catalog.ts';
-import { membershipLock, ReleasesService } from '../releases/releases.service.ts';
-import { limitedBy } from './condition-sql.ts';
-import { superseded } from './device-sql.ts';
+import { ReleasesService } from '../releases/releases.service.ts';
+import { lockModel } from '../tallies/ledgers.ts';
+import { readTallies } from '../tallies/read-tallies.ts';
+import { TalliesService } from '../tallies/tallies.service.ts';
 import type { Rollout } from './rollout.ts';
 import { RolloutsService } from './rollouts.service.ts';
-import { describeOverlap, overlapWith } from './roster.ts';
+import { overlapWith } from './roster.ts';
 import { type StateChange, changeState } from './state-change.ts';
 import { neighboursOf } from './steps.ts';
 
@@ -36,6 +38,7 @@ export class RolloutControlsService {
     private readonly clock: Clock,
     private readonly rollouts: RolloutsService,
     private readonly releases: ReleasesService,
+    private readonly tallies: TalliesService,
   ) {}
 
   pause(actor: Actor, id: string, note: Note): Promise<RolloutView> {
@@ -102,23 +105,19 @@ export class RolloutControlsService {
     const rollout = await this.rollouts.find(actor, id);
     const fallbackId = (await this.fallbackId(rollout, fallback)) ?? rollout.fallbackId;
     const catalog = await loadCatalog(this.db, rollout.modelId);
-    const kinds = await this.db.$queryRaw<Kind[]>`
-      SELECT m.state, m.way_back_id AS "ownId", d.memory -> 'floors' AS floors, d.pinned, d.state AS firmware,
-             d.release_id = ${rollout.releaseId}::uuid AS holds, ${limitedBy(catalog)} AS values, count(*)::int
-      FROM members m JOIN devices d ON d.id = m.device_id
-      WHERE m.rollout_number = ${rollout.number} AND NOT ${superseded(rollout.number)} GROUP BY 1, 2, 3, 4, 5, 6, 7`;
     const paths = { untouched: 0, withdraw: 0, revert: 0, rollBack: 0, noWayBack: 0 };
-    for (const kind of kinds) {
-      const hasWayBack =
-        !kind.pinned &&
-        typeof wayBack(catalog, {
-          ownId: kind.ownId,
-          fallbackId,
-          floors: kind.floors ?? [],
-          fromId: rollout.releaseId,
-          values: kind.values,
-        }) !== 'string';
-      paths[pathOf(kind, hasWayBack)] += kind.count;
+    for (const tally of await this.tallies.ledgers.tallies(rollout.modelId, keysOf({ group: null, catalog }))) {
+      const [{ profile, count }, place] = [tally, placeIn(tally, rollout.number)];
+      if (!place || profile.governor > rollout.number) continue;
+      const { floors, values, pinned } = profile;
+      const earlier = wayBack(catalog, {
+        ownId: place.wayBackId,
+        fallbackId,
+        floors,
+        fromId: rollout.releaseId,
+        values,
+      });
+      paths[pathOf(profile, place, rollout, !pinned && typeof earlier !== 'string')] += count;
     }
     return paths;
   }
@@ -172,20 +171,14 @@ export class RolloutControlsService {
   }
 }
 
-interface Kind {
-  state: MemberState;
-  ownId: string | null;
-  floors: number[] | null;
-  pinned: boolean;
-  firmware: string;
-  holds: boolean | null;
-  values: Values;
-  count: number;
-}
-
-function pathOf({ state, firmware, holds }: Kind, hasWayBack: boolean): keyof RevertPaths {
+function pathOf(
+  { state: firmware, releaseId }: Profile,
+  { state }: Place,
+  rollout: Rollout,
+  hasWayBack: boolean,
+): keyof RevertPaths {
   if (state === 'installing') return 'withdraw';
-  if (!holds || state === 'skipped') return 'untouched';
+  if (releaseId !== rollout.releaseId || state === 'skipped') return 'untouched';
   if (firmware === 'in-trial') return 'revert';
   return hasWayBack && firmware !== 'stuck' ? 'rollBack' : 'noWayBack';
 }
@@ -200,9 +193,8 @@ const afresh = (since: Date) => ({
 
 /** Reverting an ended rollout makes it live again. */
 async function refuseOverlap(tx: Transaction, { modelId, number }: Rollout): Promise<void> {
-  await lock(tx, membershipLock(modelId));
-  const ours = sql`NOT ${superseded(number)} AND EXISTS (
-    SELECT FROM members own WHERE own.device_id = d.id AND own.rollout_number = ${number} AND own.wave IS NOT NULL)`;
-  const overlap = await overlapWith(tx, modelId, ours, number);
-  if (overlap) throw conflict('overlap', describeOverlap(overlap));
+  await lockModel(tx, modelId);
+  const ours = (await readTallies(tx, modelId)).filter(({ profile }) => profile.governor === number);
+  const overlap = await overlapWith({ tx, modelId }, ours, number);
+  if (overlap) throw conflict('overlap', overlap);
 }

@@ -29,6 +29,8 @@ export interface Judging {
   /** The verdict with which the watch ended, and any that devices which joined later have put in its place. */
   watchVerdict?: Verdict | null;
   lateVerdict?: Verdict | null;
+  /** After the watch, some devices that joined later are still being watched. */
+  lateJoiners?: boolean;
 }
 
 export const judgingOf = ({ judging }: Pick<Row, 'judging'>) =>

@@ -3,6 +3,7 @@ import { EventsModule } from '../events/events.module.ts';
 import { GroupsModule } from '../groups/groups.module.ts';
 import { ModelsModule } from '../models/models.module.ts';
 import { ReleasesModule } from '../releases/releases.module.ts';
+import { TalliesModule } from '../tallies/tallies.module.ts';
 import { AmendmentsService } from './amendments.service.ts';
 import { DriverService } from './driver.service.ts';
 import { ExplanationsController } from './explanation/explanations.controller.ts';
@@ -14,7 +15,7 @@ import { RolloutsService } from './rollouts.service.ts';
 import { SweepService } from './sweep.service.ts';
 
 @Module({
-  imports: [EventsModule, GroupsModule, ModelsModule, ReleasesModule],
+  imports: [EventsModule, GroupsModule, ModelsModule, ReleasesModule, TalliesModule],
   controllers: [RolloutsController, ExplanationsController],
   providers: [
     RolloutsService,

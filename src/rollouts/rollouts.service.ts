@@ -11,7 +11,7 @@ import type { Counts, MemberView, rollouts, RolloutSummary, RolloutView } from '
 import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
 import { type BadNews, badNewsOf } from './alarms.ts';
-import { commonestFailures, countsOf, tallyMembers } from './counts.ts';
+import { commonestFailures, countMembers, countsOf } from './counts.ts';
 import { type MemberQuery, pageOfMembers } from './members.ts';
 import { findRollout } from './reference.ts';
 import { asRollout, isSettled, type Rollout, rolloutInclude } from './rollout.ts';
@@ -33,19 +33,19 @@ export class RolloutsService {
 
   async get(actor: Actor, id: string): Promise<RolloutView> {
     const rollout = await this.find(actor, id);
-    const tallies = await tallyMembers(this.db, rollout);
-    const failures = tallies.some(({ failed }) => failed > 0) ? await commonestFailures(this.db, rollout) : [];
+    const byState = await countMembers(this.db, rollout);
+    const failures = byState.some(({ failed }) => failed > 0) ? await commonestFailures(this.db, rollout) : [];
     const waves = rollout.waveSizes.map((size, index) => ({
       number: index + 1,
       size,
       openedAt: rollout.waveOpenedAt[index]?.toISOString() ?? null,
       passed: index < rollout.passedWave,
-      counts: countsOf(tallies.filter(({ wave }) => wave === index + 1)),
+      counts: countsOf(byState.filter(({ wave }) => wave === index + 1)),
     }));
     const { earlier, later } = await neighboursOf(this.db, rollout);
     const steps = [...earlier, { ...rollout, version: rollout.release.version }, ...later];
     return {
-      ...summaryOf(rollout, countsOf(tallies), await badNewsOf(this.db, rollout)),
+      ...summaryOf(rollout, countsOf(byState), await badNewsOf(this.db, rollout)),
       policy: rollout.policy,
       policyName: rollout.policyName,
       waves,
@@ -76,7 +76,7 @@ export class RolloutsService {
   }
 
   async members(actor: Actor, id: string, query: MemberQuery): Promise<Page<MemberView>> {
-    return pageOfMembers(this.db, (await this.find(actor, id)).number, query);
+    return pageOfMembers(this.db, await this.find(actor, id), query);
   }
 
   async events(actor: Actor, id: string, query: PageQuery & { devices: boolean }): Promise<Page<EventView>> {

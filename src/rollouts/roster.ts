@@ -1,75 +1,69 @@
-import { isNewer, releaseOf } from '../decisions/catalog.ts';
+import { isDeepStrictEqual as same } from 'node:util';
+import { isNewer, type Model, releaseOf } from '../decisions/catalog.ts';
+import { countOf } from '../decisions/counting.ts';
+import { isOnAnyRoster, type Tally } from '../decisions/tallies/profile.ts';
+import { nextWaiting, type RosterTerms } from '../decisions/tallies/roster.ts';
 import type { Neighbours } from '../decisions/waves/steps.ts';
-import { FACTS } from '../groups/membership.ts';
-import { type Release, sql, type Sql, type Transaction } from '../platform/database/database.ts';
 import { plannedModel } from '../models/planned-model.ts';
+import type { Group, Release, Transaction } from '../platform/database/database.ts';
+import type { Filter } from '../protocol/filter.ts';
 import { plannedRelease } from '../releases/catalog.ts';
-import { type Audience, inAudience } from './audience.ts';
-import { obstacleNow } from './condition-sql.ts';
-import type { Cutoffs } from './cutoffs.ts';
-import { inOtherLiveRollout, LIVE, OWN_RELEASE } from './device-sql.ts';
+import { devicesIn, firstSerials } from '../tallies/entries.ts';
+import { BATCH, type Ledger } from '../tallies/ledger.ts';
+import { isAmong, LIVE } from './device-sql.ts';
 import type { Rollout } from './rollout.ts';
-import { shiftRules } from './shifts.ts';
+import type { Standing } from './standing.ts';
 import type { Step } from './steps.ts';
 
-/** Puts every device that meets the condition on the roster. */
-export function enlist(
-  tx: Transaction,
-  rollout: Audience & Pick<Rollout, 'number' | 'policy'>,
-  condition: Sql,
-  now: Date,
-): Promise<number> {
-  const baseline =
-    shiftRules(rollout.policy).length > 0
-      ? sql`(SELECT health -> 'metrics' FROM presence WHERE device_id = d.id)`
-      : sql`NULL::jsonb`;
-  return tx.$executeRaw`
-    INSERT INTO members (device_id, rollout_number, state, reason, way_back_id, baseline, since)
-    SELECT id, ${rollout.number}, CASE WHEN obstacle IS NULL THEN 'pending' ELSE 'skipped' END, coalesce(obstacle, ''), own, baseline, ${now}
-    FROM (SELECT d.id, ${obstacleNow(rollout.catalog, rollout.release)} AS obstacle, ${OWN_RELEASE} AS own, ${baseline} AS baseline
-          FROM devices d WHERE ${condition} OFFSET 0) d`;
+export const plannedGroup = ({ id, name, filter }: Group) => ({ id, name, filter: filter as Filter | null });
+
+export async function rosterTermsOf(
+  db: Transaction,
+  rollout: Rollout,
+  { earlier, later }: Neighbours<Step>,
+): Promise<Omit<RosterTerms, 'rivals'>> {
+  const { number, modelId, model, group } = rollout;
+  const releases = await db.release.findMany({ where: { modelId } });
+  const catalog: Model = plannedModel(
+    model,
+    releases.map((row) => plannedRelease(row, model)),
+  );
+  return {
+    ...{ number, catalog, group: group && plannedGroup(group), release: plannedRelease(rollout.release, model) },
+    leadsOnTo: later.flatMap(({ releaseId }) => releaseOf(catalog, releaseId) ?? []),
+    earlier: earlier.map((step) => step.number),
+    lastStep: later.at(-1)?.number ?? number,
+    newer: newerReleases(rollout, releases),
+  };
 }
 
 /** Follows the group: late joiners come on, and devices that have left go, unless a wave has already admitted them. */
 export async function updateRoster(
-  tx: Transaction,
-  rollout: Rollout,
-  { earlier, later }: Neighbours<Step>,
-  { now, onlineAfter }: Cutoffs,
+  { tx, ledger, viewpoint }: Standing,
+  known: Omit<RosterTerms, 'rivals'>,
 ): Promise<void> {
-  const { number, policy, modelId, model, group } = rollout;
-  const releases = await tx.release.findMany({ where: { modelId } });
-  const catalog = plannedModel(
-    model,
-    releases.map((row) => plannedRelease(row, model)),
-  );
-  const audience: Audience = {
-    ...{ modelId, group, catalog, silentBefore: onlineAfter },
-    release: plannedRelease(rollout.release, model),
-    leadsOnTo: later.flatMap(({ releaseId }) => releaseOf(catalog, releaseId) ?? []),
-  };
-  // A group that selects by release would lose its devices to the first bridge, and one by state whenever they report.
-  const led = earlier.length === 0 ? sql`FALSE` : sql`${inAudience(audience, FACTS)} AND ${admittedBy(earlier)}`;
-  await tx.$executeRaw`
-    DELETE FROM members m USING devices d WHERE m.rollout_number = ${number} AND m.wave IS NULL AND d.id = m.device_id
-      AND NOT (${inAudience(audience, ['state'])} OR ${led})`;
-  const obstacle = obstacleNow(catalog, audience.release);
-  await tx.$executeRaw`
-    UPDATE members m SET state = CASE WHEN ${obstacle} IS NULL THEN 'pending' ELSE 'skipped' END, reason = coalesce(${obstacle}, '')
-    FROM devices d WHERE m.rollout_number = ${number} AND m.wave IS NULL AND d.id = m.device_id AND m.reason <> coalesce(${obstacle}, '')`;
-  const lastStep = later.at(-1)?.number ?? number;
-  // A device that comes from the factory with a newer release must not be taken back to this one.
-  const joining = sql`(${inAudience(audience)} OR ${led}) AND d.memory IS NOT NULL
-    AND NOT EXISTS (SELECT FROM members m WHERE m.device_id = d.id AND m.rollout_number = ${number})
-    AND NOT EXISTS (SELECT FROM members m WHERE m.device_id = d.id AND m.rollout_number > ${lastStep} AND m.state <> 'withdrawn')
-    AND (d.release_id = ANY (${newerReleases(rollout, releases)}::uuid[])) IS NOT TRUE
-    AND NOT ${await inOtherLiveRollout(tx, rollout)}`;
-  await enlist(tx, { ...audience, number, policy }, joining, now);
+  const terms = { ...known, rivals: viewpoint.rivals };
+  const { number } = terms;
+  await ledger.setRoster(number, (tally) => nextWaiting(tally, terms));
+  // A few wait with rows of their own: those that missed their turn, and the controls of a metric.
+  let changed = 0;
+  for (const tally of ledger.tallies) {
+    const { wave, state, reason } = tally.profile.places[number] ?? {};
+    const next = wave === null ? nextWaiting(tally, terms) : undefined;
+    if (next === undefined || same(next, { state, reason }) || changed >= BATCH) continue;
+    const chosen = isAmong(await devicesIn(tx, [tally], BATCH), number);
+    changed += await (next
+      ? tx.$executeRaw`UPDATE members m SET state = ${next.state}, reason = ${next.reason} WHERE ${chosen} AND m.wave IS NULL`
+      : tx.$executeRaw`DELETE FROM members m WHERE ${chosen} AND m.wave IS NULL`);
+  }
+  if (changed > 0) await ledger.catchUp();
 }
 
-const admittedBy = (steps: Step[]): Sql => sql`EXISTS (
-  SELECT FROM members step WHERE step.device_id = d.id AND step.wave IS NOT NULL
-    AND step.rollout_number = ANY (${steps.map(({ number }) => number)}::int[]))`;
+/** Devices that have been told nothing need no word that the rollout is off. */
+export const withdrawWaiting = (ledger: Ledger, { number }: Rollout) =>
+  ledger.setRoster(number, ({ rosters: { [number]: waiting = null } }) =>
+    waiting?.state === 'pending' ? { state: 'withdrawn', reason: '' } : waiting,
+  );
 
 /** The firmware's own versions say which is newer. Only where they do not, the order of upload does. */
 function newerReleases({ model, release, fallbackId }: Rollout, releases: Release[]): string[] {
@@ -80,30 +74,20 @@ function newerReleases({ model, release, fallbackId }: Rollout, releases: Releas
     .map(({ id }) => id);
 }
 
-export interface Overlap {
-  id: string;
-  version: string;
-  state: string;
-  devices: number;
-  serial: string;
-}
-
-/** The first live rollout that holds any of the devices which meet the condition. */
+/** Names the first live rollout that holds any of these devices. Null if there is none. */
 export async function overlapWith(
-  tx: Transaction,
-  modelId: string,
-  condition: Sql,
+  { tx, modelId }: Pick<Ledger, 'tx' | 'modelId'>,
+  tallies: Tally[],
   except = 0,
-): Promise<Overlap | undefined> {
-  const [overlap] = await tx.$queryRaw<Overlap[]>`
-    SELECT r.id, (SELECT version FROM releases WHERE id = r.release_id), r.state, shared.devices, shared.serial
-    FROM rollouts r, LATERAL (
-      SELECT count(*)::int AS devices, min(d.serial) AS serial FROM members m JOIN devices d ON d.id = m.device_id
-      WHERE m.rollout_number = r.number AND ${condition}) shared
-    WHERE r.model_id = ${modelId}::uuid AND r.state = ${LIVE} AND r.number <> ${except} AND shared.devices > 0
-    ORDER BY r.number LIMIT 1`;
-  return overlap;
+): Promise<string | null> {
+  const live = await tx.$queryRaw<Step[]>`
+    SELECT r.id, r.number, (SELECT version FROM releases WHERE id = r.release_id), r.state FROM rollouts r
+    WHERE r.model_id = ${modelId}::uuid AND r.state = ${LIVE} AND r.number <> ${except} ORDER BY r.number`;
+  for (const { id, number, version, state } of live) {
+    const shared = tallies.filter((tally) => isOnAnyRoster(tally, [number]));
+    if (shared.length === 0) continue;
+    const [[serial], devices] = [await firstSerials(tx, modelId, shared, 1), countOf(shared)];
+    return `${serial}${devices > 1 ? ` and ${devices - 1} more devices are` : ' is'} in rollout ${id} of ${version}, which is ${state}. Let it end, or cancel it.`;
+  }
+  return null;
 }
-
-export const describeOverlap = ({ id, version, state, devices, serial }: Overlap) =>
-  `${serial}${devices > 1 ? ` and ${devices - 1} more devices are` : ' is'} in rollout ${id} of ${version}, which is ${state}. Let it end, or cancel it.`;

@@ -5,6 +5,7 @@ import { expect, test } from '@jest/globals';
 import { api } from '../../src/protocol/api/index.ts';
 import { ROOT, twinbank } from '../support/processes.ts';
 import { ManualDevice } from '../support/protocol.ts';
+import { expectCountsRight } from '../support/recount.ts';
 import { newDatabase, Server } from '../support/server.ts';
 
 const DATA = join(ROOT, 'test/fixtures/data');
@@ -39,6 +40,8 @@ test.each(readdirSync(DATA))('what %s stored opens whole, and gets the answers t
     const serverKeyIds = device.serverKeys.keys.map(({ kid }) => kid);
     expect(await board.checkIn({ serverKeyIds })).toEqual({ order: null, pollSeconds: expect.any(Number) });
     for (const release of await server.client.all(api.releases.list)) await expectFilesWhole(server, release);
+    await server.call(api.devices.fleet);
+    await expectCountsRight(server);
   } finally {
     await server.stop();
   }

@@ -8,6 +8,7 @@ import { everyShare, faultOf } from '../../src/simulator/faults.ts';
 import { formOf, Vendor } from '../../src/simulator/vendor.ts';
 import { IMAGE_TYPES, RECORDED, TRUSTED } from './fixtures.ts';
 import { eventually } from './processes.ts';
+import { expectCountsRight } from './recount.ts';
 import { RedisServer } from './redis.ts';
 import { newDatabase, Server } from './server.ts';
 import { WatchedFleet } from './watched-fleet.ts';
@@ -65,6 +66,7 @@ export function useServer(envOf = () => ({})) {
   afterAll(async () => {
     await endScenes(() => true);
     const { stderr } = await stage.server.stop();
+    await expectCountsRight(stage.server);
     const jobs = await redis?.command('get', '{twinbank}:advance-rollout:id').finally(() => redis.stop());
     expect(stderr).not.toMatch(/"level":"error"|Warning/);
     if (redis) expect(Number(jobs)).toBeGreaterThan(10);

@@ -3,6 +3,7 @@ import { api } from '../../src/protocol/api/index.ts';
 import { FloatingAddress } from '../support/floating-address.ts';
 import { Postgres } from '../support/postgres.ts';
 import { eventually } from '../support/processes.ts';
+import { expectCountsRight } from '../support/recount.ts';
 import { Server } from '../support/server.ts';
 import { givenFleet, LONG } from '../support/stage.ts';
 
@@ -27,6 +28,7 @@ async function givenInstallation(prepare = []) {
   ends.push(() => address.stop());
   const server = await Server.start({ DATABASE_URL: primary.url('fleet', 'fleet', address.port) });
   ends.push(async () => expect((await server.stop()).status).toBe(0));
+  ends.push(() => eventually(() => expectCountsRight(server)));
   const scene = await givenFleet(server, { devices: DEVICES, running: '1.0' });
   ends.push(() => scene.fleet.stop());
   const notices = async () =>

@@ -2,12 +2,13 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, expect, test } from '@jest/globals';
+import { afterAll, afterEach, beforeAll, expect, test } from '@jest/globals';
 import { api } from '../../src/protocol/api/index.ts';
 import { formOf } from '../../src/simulator/vendor.ts';
 import { Cluster } from '../support/cluster.ts';
 import { eventually } from '../support/processes.ts';
 import { ManualDevice } from '../support/protocol.ts';
+import { expectCountsRight } from '../support/recount.ts';
 import { ADMIN_TOKEN, refusal } from '../support/server.ts';
 import { givenFleet, givenModel, RELEASES, vendor } from '../support/stage.ts';
 
@@ -21,6 +22,8 @@ beforeAll(async () => {
   await cluster.start();
   scene = await givenFleet(cluster, { devices: DEVICES, running: '1.0' });
 });
+
+afterEach(() => expectCountsRight(cluster.apis[0]));
 
 afterAll(async () => {
   await scene.fleet.stop();

@@ -6,6 +6,7 @@ import { api } from '../../src/protocol/api/index.ts';
 import { eventually } from '../support/processes.ts';
 import { ManualDevice } from '../support/protocol.ts';
 import { useReceivers } from '../support/receivers.ts';
+import { expectCountsRight } from '../support/recount.ts';
 import { RedisServer } from '../support/redis.ts';
 import { newDatabase, Server } from '../support/server.ts';
 import { givenModel, isEvaluated } from '../support/stage.ts';
@@ -35,6 +36,7 @@ describe.each(['PostgreSQL', 'Redis in cluster mode'])('with the queue on %s', (
     connection.disconnect?.();
     const { status, stderr } = await server.stop();
     await redis?.stop();
+    await expectCountsRight(server);
     expect(status).toBe(0);
     expect(stderr).not.toContain('job queue');
   });

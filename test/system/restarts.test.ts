@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { eventually } from '../support/processes.ts';
+import { expectCountsRight } from '../support/recount.ts';
 import { newDatabase, Server } from '../support/server.ts';
 import { givenFleet, LONG } from '../support/stage.ts';
 
@@ -27,6 +28,7 @@ test.concurrent('a server that is killed in mid-rollout finishes it after a rest
     await scene.timePasses(LONG);
     await scene.reaches('completed');
     expect(scene.flash()).toEqual({ '1.0': 12 });
+    await expectCountsRight(server);
   } finally {
     await scene.fleet.stop();
     await server.stop();
@@ -51,6 +53,7 @@ test.concurrent("the server's own downtime is not taken for the silence of devic
     await scene.timePasses(LONG);
     await scene.reaches('completed');
     expect((await scene.timeline()).map(({ type }) => type)).not.toContain('rollout.paused');
+    await expectCountsRight(server);
   } finally {
     await scene.fleet.stop();
     await server.stop();

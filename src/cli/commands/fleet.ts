@@ -9,7 +9,14 @@ export const fleetCommand = () =>
   new Command('fleet')
     .description('sum up the fleet, with the bad news first')
     .addOption(jsonOption())
-    .action(async (options) => {
+    .option('--recount', 'first count every device anew, which takes a while in a large fleet')
+    .action(async ({ recount, ...options }) => {
+      if (recount) {
+        const { devices, corrected } = await remote().call(api.recount);
+        process.stderr.write(
+          `Counted ${counted(devices, 'device')} anew, and corrected ${counted(corrected, 'count')}.\n`,
+        );
+      }
       print(options, await remote().call(api.fleet), describeFleet);
     });
 

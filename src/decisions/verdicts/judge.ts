@@ -50,3 +50,22 @@ export function judge(evidence: Evidence, wave: WaveStatus, policy: Policy, know
     unexcused: policy.judge === 'controls' ? lapsedExcuses(evidence) : [],
   };
 }
+
+/**
+ * For evidence in which some devices' silence has been counted and that of others has not. It would make an outage look
+ * like the release's doing. So only symptoms can fail the release, and nothing else is decided.
+ */
+export function judgeWithoutSilence(
+  evidence: Evidence,
+  wave: WaveStatus,
+  policy: Policy,
+  known: Background,
+): Judgement {
+  const cohorts = evidence.cohorts.map((cohort) =>
+    cohort.hearing === 'silent' ? { ...cohort, hearing: 'heard' as const } : cohort,
+  );
+  const judgement = judge({ ...evidence, cohorts }, wave, policy, known);
+  if (judgement.verdict.outcome === 'fail') return judgement;
+  const sentence = `Wave ${wave.number} is waiting for the server to count the devices that have gone quiet.`;
+  return { ...judgement, verdict: { ...judgement.verdict, outcome: 'waiting', sentence } };
+}

@@ -136,8 +136,16 @@ export const fleetView = z
   .meta({ id: 'Fleet' });
 export type FleetView = z.infer<typeof fleetView>;
 
+export const recountView = z
+  .object({ devices: count, corrected: count.describe('Counts that were wrong or behind, and have been put right.') })
+  .meta({ id: 'Recount' });
+export type Recount = z.infer<typeof recountView>;
+
 export const devices = {
   fleet: endpoint('GET /api/v1/fleet', 'viewer', 'Sum up the fleet.', { response: fleetView }),
+  recount: endpoint('POST /api/v1/fleet/recount', 'operator', 'Count every device anew, and correct the tallies.', {
+    response: recountView,
+  }),
   list: endpoint('GET /api/v1/devices', 'viewer', 'List devices, by serial unless `sort` is given.', {
     query: deviceQuery,
     response: devicePage,

@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { NO_BACKGROUND } from '../../../src/decisions/verdicts/background.ts';
-import { judge } from '../../../src/decisions/verdicts/judge.ts';
+import { judge, judgeWithoutSilence } from '../../../src/decisions/verdicts/judge.ts';
 import { oddsAgainstAllowance, oddsAgainstShare, shareThatCouldHide } from '../../../src/decisions/verdicts/odds.ts';
 import { policySchema } from '../../../src/protocol/policy.ts';
 import { Random } from '../../support/random.ts';
@@ -36,7 +36,7 @@ const hadIt = (ever, now = 0, values = {}) => ({
   controlSymptoms: [{ values, symptom: 'modem', onsets: ever, ever, now }],
 });
 
-function judgementOn(parts, { policy = {}, shifts = [], ...wave } = {}) {
+function judgementOn(parts, { policy = {}, shifts = [], by = judge, ...wave } = {}) {
   const all = (key) => parts.flatMap((part) => part[key] ?? []);
   const [cohorts, controlSymptoms] = [all('cohorts'), all('controlSymptoms')];
   const evidence = {
@@ -49,7 +49,7 @@ function judgementOn(parts, { policy = {}, shifts = [], ...wave } = {}) {
   };
   const size = cohorts.reduce((total, { count }) => total + count, 0);
   const status = { number: 1, size, isLast: false, waiting: 0, overdue: false, ...wave };
-  return judge(evidence, status, policySchema.parse(policy), NO_BACKGROUND);
+  return by(evidence, status, policySchema.parse(policy), NO_BACKGROUND);
 }
 const verdictOn = (...args) => judgementOn(...args).verdict;
 
@@ -232,5 +232,15 @@ test('a wave that cannot be half filled does not let the next one open', () => {
   expect([false, true].map((overdue) => verdictOn([updated({ proven: 6 })], { size: 20, overdue }).outcome)).toEqual([
     'waiting',
     'inconclusive',
+  ]);
+});
+
+test('while the counting of silence is behind, only a symptom fails a release, and no wave passes', () => {
+  const outcomesOf = (counts) =>
+    [judge, judgeWithoutSilence].map((by) => verdictOn([updated(counts), controls({ fresh: 900 })], { by }).outcome);
+  expect([{ silent: 5 }, { proven: 5 }, { cameAgain: 5 }].map(outcomesOf)).toEqual([
+    ['fail', 'waiting'],
+    ['pass', 'waiting'],
+    ['fail', 'fail'],
   ]);
 });
