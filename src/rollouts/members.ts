@@ -29,7 +29,7 @@ const TROUBLE: Prisma.MemberWhereInput[] = [
 /** Rank by rank, and by id within each, so that no page has to sort the fleet. */
 export function pageOfMembers(db: Database, rollout: Rollout, query: MemberQuery): Promise<Page<MemberView>> {
   const ranks = query.sort === 'trouble' ? TROUBLE : [{}];
-  const [firstRank, after] = cursorKey(query, z.tuple([z.int().min(0), z.uuid()])) ?? [0];
+  const [firstRank, after] = cursorKey(query, z.tuple([z.int().min(0), z.guid()])) ?? [0];
   const read = async (tx: Transaction) => {
     const rows: { rank: number; view: MemberView }[] = [];
     for (let rank = firstRank; rank < ranks.length && rows.length <= query.limit; rank++) {

@@ -110,7 +110,7 @@ test('a metric is compared with a panel of controls, also on devices that were n
   // A hot afternoon comes before the second wave, and the release adds two degrees to it.
   await heat(60);
   await server.query(
-    'UPDATE rollouts SET wave = 2, passed_wave = 1, wave_opened_at = wave_opened_at || now(), revision = revision + 1 WHERE id = $1',
+    'UPDATE rollouts SET wave = 2, wave_opened_at = wave_opened_at || now(), revision = revision + 1 WHERE id = $1',
     [rollout.id],
   );
   await eventually(async () => expect(await countOf(`${members} AND wave IS NOT NULL`)).toBe(1500));
