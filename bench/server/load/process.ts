@@ -2,19 +2,21 @@
 import { CheckIns } from './check-ins.ts';
 import { Replay } from './replay.ts';
 import { SignIns } from './sign-ins.ts';
-import { downloadSlowly } from './slow-downloads.ts';
+import { SlowDownloads } from './slow-downloads.ts';
 import { Traffic } from './traffic.ts';
 
-let traffic, checkIns, replay, signIns;
+let traffic, checkIns, replay, signIns, downloads;
 
 const TASKS = {
   adopt(fleet) {
     traffic = new Traffic(fleet);
     checkIns = new CheckIns(traffic);
+    downloads = new SlowDownloads(traffic);
     signIns = new SignIns(traffic);
   },
   checkIn: (plan) => checkIns.run(plan),
-  download: (plan) => downloadSlowly(traffic, plan),
+  connect: (plan) => downloads.connect(plan),
+  download: (plan) => downloads.run(plan),
   learn: (recording) => void (replay = new Replay(traffic, recording)),
   replay: (plan) => replay.pass(plan),
   makeKeys: () => signIns.makeKeys(),

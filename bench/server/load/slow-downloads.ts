@@ -55,36 +55,53 @@ class SlowDevice {
     if (this.wireBytes < size) throw new Error(`A download ended after ${this.wireBytes} of ${size} bytes.`);
     if (checksAll && hash.digest('hex') !== sha256) throw new Error('A download does not match its hash.');
   }
-
-  close() {
-    this.socket.destroy();
-    this.tls.destroy();
-  }
 }
 
-/** Every device connects, and then all ask for the file at the same moment. */
-export async function downloadSlowly(traffic, plan) {
-  const { port, ca, path, connections, size } = plan;
-  const [devices, secureContext] = [[], createSecureContext({ ca, ciphers: 'TLS_AES_256_GCM_SHA384' })];
-  const timer = setTimeout(
-    () => devices.forEach(({ tls }) => tls.destroy(new Error('It has taken too long.'))),
-    LIMIT_MS,
-  );
-  try {
-    await shareOut(Array(connections).keys(), HANDSHAKES_AT_ONCE, async (numbers) => {
-      for (const number of numbers)
-        await once((devices[number] = new SlowDevice(port, secureContext)).tls, 'secureConnect');
-    });
-    const began = performance.now();
-    await Promise.all(
-      devices.map((device, number) =>
-        device.download(traffic.get(path, number, 'connection: close\r\n'), plan, number % DECRYPTING_ONE_IN === 0),
-      ),
+/** Every device connects first, and then all ask for the file at the same moment. */
+export class SlowDownloads {
+  devices = [];
+
+  constructor(traffic) {
+    this.traffic = traffic;
+  }
+
+  connect({ port, ca, connections }) {
+    const secureContext = createSecureContext({ ca, ciphers: 'TLS_AES_256_GCM_SHA384' });
+    return this.orHangUp(() =>
+      shareOut(Array(connections).keys(), HANDSHAKES_AT_ONCE, async (numbers) => {
+        for (const number of numbers) {
+          this.devices[number] = new SlowDevice(port, secureContext);
+          await once(this.devices[number].tls, 'secureConnect');
+        }
+      }),
     );
+  }
+
+  async run(plan) {
+    const [began, bytes] = [performance.now(), this.devices.length * plan.size];
+    const download = (device, number) => {
+      const request = this.traffic.get(plan.path, number, 'connection: close\r\n');
+      return device.download(request, plan, number % DECRYPTING_ONE_IN === 0);
+    };
+    await this.orHangUp(() => Promise.all(this.devices.map(download)));
     const seconds = (performance.now() - began) / 1000;
-    return { seconds, bytes: connections * size, rate: (connections * size) / seconds };
-  } finally {
-    clearTimeout(timer);
-    for (const device of devices) device.close();
+    this.hangUp();
+    return { seconds, bytes, rate: bytes / seconds };
+  }
+
+  async orHangUp(work) {
+    const timer = setTimeout(() => this.hangUp(new Error('The devices have waited too long.')), LIMIT_MS);
+    try {
+      await work();
+    } catch (error) {
+      this.hangUp(error);
+      throw error;
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  hangUp(error) {
+    for (const { tls } of this.devices.splice(0)) tls.destroy(error);
   }
 }

@@ -63,7 +63,11 @@ export async function downloads(stage, card) {
       { ...plan, path, port: portOf(server), pids: { server: pidOf(server), PostgreSQL: fleet.postgres.pid } },
       { ...plan, path: '/file', port: nginx.port, pids: { nginx: nginx.pid } },
     ];
-    const [ours, theirs] = (await inTurn(plans, ROUNDS, (each) => fleet.load.run(each, 'download'))).map(medianRound);
+    const round = async (each) => {
+      await fleet.load.ask('connect', each);
+      return fleet.load.run(each, 'download');
+    };
+    const [ours, theirs] = (await inTurn(plans, ROUNDS, round)).map(medianRound);
     card.ratio(`Downloads over TLS to ${rounded(DEVICES)} slow devices : nginx`, ours.rate / theirs.rate, atLeast(0.9));
     card.note(`work: ${describe(ours)}`, `baseline: ${describe(theirs)}`);
     card.note(`The devices' pace would allow ${rounded((DEVICES * BYTES_PER_SECOND) / MIB)} MiB/s.`);
