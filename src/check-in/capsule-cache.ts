@@ -7,7 +7,7 @@ const MIB = 1024 * 1024;
 const [LARGEST_WHOLE_FILE, BLOCK, CAPACITY] = [16 * MIB, 4 * MIB, 64 * MIB];
 
 /** TLS encrypts all that is written to a socket at once, into memory of that connection's own. */
-export const SLICE = 64 * 1024;
+export const SLICE = 32 * 1024;
 
 /** A part of a file cannot be checked against the file's hash, so it is read again soon, in case it has been mended. */
 const UNCHECKED_MS = 60_000;
