@@ -12,6 +12,11 @@ export const NONCE_SECONDS = 300;
 /** The last group of a UUID is all random, and Node draws UUIDs in batches. */
 const NONCE_DIGITS = 12;
 
+/** The kind, the expiry and two fields, and then the code of all that. */
+const SEALED = /^((\w+)\.(\d+)\.([^.]+)\.([^.]+))\.([^.]+)$/;
+
+type Fields = [deviceId: string, detail: string];
+
 /**
  * Access tokens and nonces. Both are opaque to devices, and are checked with one synchronous HMAC: no lookup, and
  * no cache that a large fleet would outgrow. Revocation goes by the device's row, which every request reads.
@@ -43,17 +48,15 @@ export class DeviceTokensService {
     return this.open('tbn', nonce)?.[0] === deviceId;
   }
 
-  private seal(kind: string, seconds: number, fields: string[]): string {
+  private seal(kind: string, seconds: number, fields: Fields): string {
     const content = [kind, this.clock.now().getTime() + seconds * 1000, ...fields].join('.');
     return `${content}.${this.hmac.of(content)}`;
   }
 
-  private open(kind: string, sealed: string): string[] | null {
-    const cut = sealed.lastIndexOf('.');
-    const content = sealed.slice(0, cut);
-    if (!this.hmac.verifies(content, sealed.slice(cut + 1))) return null;
-    const [actualKind, expiresAt, ...fields] = content.split('.');
-    return actualKind === kind && Number(expiresAt) > this.clock.now().getTime() ? fields : null;
+  private open(kind: string, sealed: string): Fields | null {
+    const [, content = '', actualKind, expiresAt, deviceId = '', detail = '', code = ''] = SEALED.exec(sealed) ?? [];
+    if (actualKind !== kind || !this.hmac.verifies(content, code)) return null;
+    return Number(expiresAt) > this.clock.now().getTime() ? [deviceId, detail] : null;
   }
 
   private get hmac(): Hmac {

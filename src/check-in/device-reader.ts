@@ -40,29 +40,91 @@ export interface Lookup extends Rhythm {
   row: DeviceRow | null;
 }
 
+/** PostgreSQL lists these values without their names, as writing and parsing the names is a third of a row's cost. */
+const DEVICE = {
+  id: 'd.id',
+  serial: 'd.serial',
+  status: 'd.status',
+  keyGeneration: 'd.key_generation',
+  orderKeyVersion: 'd.order_key_version',
+  pinned: 'd.pinned',
+  attributes: 'd.attributes',
+  labels: 'd.labels',
+  memory: `CASE WHEN d.losses_seen < models.losses THEN d.memory || '{"restored": true}' ELSE d.memory END`,
+  attention: 'd.attention',
+  attentionReason: 'd.attention_reason',
+  error: 'd.error',
+  logDigest: 'md5(d.log)',
+  failedChecks: 'd.failed_checks',
+  revision: 'd.revision',
+  losses: 'models.losses',
+} satisfies Record<Exclude<keyof DeviceRow, 'membership'>, string>;
+
+const MEMBER = {
+  state: 'm.state',
+  reason: 'm.reason',
+  attempts: 'm.attempts',
+  rollbackAttempts: 'm.rollback_attempts',
+  soaked: 'm.soaked',
+  failure: 'm.failure',
+  excused: 'm.excused',
+  wayBackId: 'm.way_back_id',
+  floorBlocked: 'm.floor_blocked',
+  freeAttempts: 'm.free_attempts',
+  cutOffs: 'm.cut_offs',
+  soak: 'm.soak',
+  inquiry: 'm.inquiry',
+  probes: 'm.probes',
+} satisfies Record<keyof Member, string>;
+
 const READ = `
-  SELECT asked.place::int, d.model_id AS "modelId", models.revision AS "modelRevision", state.mark,
-    date_part('epoch', p.last_seen_at) * 1000 AS "lastSeenAt", p.usual_gap_ms AS "usualMs", coalesce(p.lapse_ms, 0) AS "lapseMs",
-    coalesce(date_part('epoch', p.lapse_ended_at) * 1000, 0) AS "lapseEndedAt",
-    CASE WHEN state.mark IS DISTINCT FROM p.quiet THEN json_build_object(
-      'id', d.id, 'serial', d.serial, 'logDigest', md5(d.log), 'failedChecks', d.failed_checks,
-      'status', d.status, 'keyGeneration', d.key_generation, 'orderKeyVersion', d.order_key_version,
-      'pinned', d.pinned, 'labels', d.labels, 'attributes', d.attributes, 'attention', d.attention, 'losses', models.losses,
-      'memory', CASE WHEN d.losses_seen < models.losses THEN d.memory || '{"restored": true}' ELSE d.memory END,
-      'attentionReason', d.attention_reason, 'error', d.error, 'revision', d.revision,
-      'membership', CASE WHEN m.revision IS NOT NULL THEN json_build_object(
-        'rolloutNumber', m.rollout_number, 'revision', m.revision, 'member', json_build_object(
-          'state', m.state, 'reason', m.reason, 'attempts', m.attempts, 'rollbackAttempts', m.rollback_attempts,
-          'soaked', m.soaked, 'failure', m.failure, 'excused', m.excused, 'wayBackId', m.way_back_id,
-          'floorBlocked', m.floor_blocked, 'freeAttempts', m.free_attempts, 'cutOffs', m.cut_offs,
-          'soak', m.soak, 'inquiry', m.inquiry, 'probes', m.probes)) END) END AS row
+  SELECT asked.place::int, d.model_id, models.revision, state.mark, date_part('epoch', p.last_seen_at) * 1000,
+    p.usual_gap_ms, coalesce(p.lapse_ms, 0), coalesce(date_part('epoch', p.lapse_ended_at) * 1000, 0),
+    CASE WHEN state.needs_plan THEN json_build_array(${Object.values(DEVICE).join()}) END,
+    CASE WHEN state.needs_plan AND m.revision IS NOT NULL THEN
+      json_build_array(m.rollout_number, m.revision, json_build_array(${Object.values(MEMBER).join()})) END
   FROM unnest(string_to_array($1, ' ')::uuid[], string_to_array($2, ' ')) WITH ORDINALITY AS asked(id, digest, place)
     JOIN LATERAL (SELECT * FROM devices WHERE id = asked.id OFFSET 0) d ON TRUE
     JOIN LATERAL (SELECT * FROM models WHERE id = d.model_id OFFSET 0) models ON TRUE
-    LEFT JOIN LATERAL (SELECT * FROM presence WHERE device_id = d.id OFFSET 0) p ON TRUE
+    LEFT JOIN LATERAL (SELECT * FROM presence WHERE device_id = asked.id OFFSET 0) p ON TRUE
     LEFT JOIN LATERAL (
-      SELECT * FROM members WHERE device_id = d.id AND wave IS NOT NULL ORDER BY rollout_number + 0 DESC LIMIT 1) m ON TRUE,
-    concat_ws('.', asked.digest, d.status, d.key_generation, d.revision, models.revision, m.rollout_number, m.revision) AS state(mark)`;
+      SELECT * FROM members WHERE device_id = asked.id AND wave IS NOT NULL ORDER BY rollout_number + 0 DESC LIMIT 1) m ON TRUE,
+    LATERAL (SELECT mark, mark IS DISTINCT FROM p.quiet AS needs_plan FROM (
+      SELECT concat_ws('.', asked.digest, d.status, d.key_generation, d.revision, models.revision, m.rollout_number, m.revision) AS mark
+      OFFSET 0) marked) state`;
+
+type Columns = [
+  place: number,
+  modelId: string,
+  modelRevision: number,
+  mark: string,
+  lastSeenAt: number | null,
+  usualMs: number | null,
+  lapseMs: number,
+  lapseEndedAt: number,
+  device: unknown[] | null,
+  membership: [rolloutNumber: number, revision: number, member: unknown[]] | null,
+];
+
+function lookupOf(columns: Columns): Lookup {
+  const [, modelId, modelRevision, mark, lastSeenAt, usualMs, lapseMs, lapseEndedAt, device, membership] = columns;
+  const row = device && (named(DEVICE, device) as DeviceRow);
+  if (row) {
+    row.membership = membership && {
+      rolloutNumber: membership[0],
+      revision: membership[1],
+      member: named(MEMBER, membership[2]) as Member,
+    };
+  }
+  return { modelId, modelRevision, mark, lastSeenAt, usualMs, lapseMs, lapseEndedAt, row };
+}
+
+function named(columns: object, values: unknown[]): object {
+  const fields: Record<string, unknown> = {};
+  let index = 0;
+  for (const name in columns) fields[name] = values[index++];
+  return fields;
+}
 
 interface Question {
   id: string;
@@ -74,12 +136,8 @@ interface Question {
 export class DeviceReader {
   private readonly batcher = new Batcher(2, async (questions: Question[]) => {
     const values = [questions.map(({ id }) => id).join(' '), questions.map(({ digest }) => digest).join(' ')];
-    const { rows } = await this.db.hotPool.query<Lookup & { place: number }>({
-      name: 'read-devices',
-      text: READ,
-      values,
-    });
-    const answers = new Map(rows.map((row) => [questions[row.place - 1], row]));
+    const { rows } = await this.db.hotPool.query<Columns>({ name: 'read-devices', text: READ, values, rowMode: 'array' });
+    const answers = new Map(rows.map((columns) => [questions[columns[0] - 1], lookupOf(columns)]));
     return (question) => answers.get(question);
   });
 

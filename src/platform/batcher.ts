@@ -6,8 +6,11 @@ interface Waiting<Item, Result> {
 
 const MAX_BATCH = 500;
 
+/** A query has a fixed cost of several items, so a smaller batch waits for the query that is out. */
+const MIN_BATCH_BESIDE_ANOTHER = 32;
+
 /**
- * Turns the calls of one event-loop turn into one query. While `concurrency` queries are out, further calls gather,
+ * Turns the calls of one event-loop turn into one query. While queries are out, further calls gather,
  * so batches grow with the load. A call is never answered by a query that began before it.
  */
 export class Batcher<Item, Result> {
@@ -29,6 +32,7 @@ export class Batcher<Item, Result> {
 
   private schedule(): void {
     if (this.scheduled || this.running >= this.concurrency || this.waiting.length === 0) return;
+    if (this.running > 0 && this.waiting.length < MIN_BATCH_BESIDE_ANOTHER) return;
     this.scheduled = true;
     setImmediate(() => void this.flush());
   }

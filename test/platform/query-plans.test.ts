@@ -53,12 +53,15 @@ test('devices read only their own rows once a fleet that was analysed with one d
   await server.stop();
   await server.query('ALTER TABLE presence SET (autovacuum_enabled = off)');
   await server.query('VACUUM (FULL, ANALYZE) devices, members, presence');
+  // PostgreSQL may keep any plan after five runs. With this, it keeps each from the first.
+  const [{ name }] = await server.query('SELECT current_database() AS name');
+  await server.query(`ALTER DATABASE ${name} SET plan_cache_mode = force_generic_plan`);
   server.env.TWINBANK_ROLE = 'api';
   await server.start();
 
   const live = async (bootId) => {
-    await server.query('DELETE FROM presence WHERE device_id = $1', [device.deviceId]);
     await device.signIn();
+    await server.query('DELETE FROM presence WHERE device_id = $1', [device.deviceId]);
     // The first report makes its row of presence, and the second updates it.
     for (const load of [1, 2]) {
       await device.checkIn({ bootId: `${bootId} ${load}`, health: { metrics: { load } } });
@@ -67,17 +70,18 @@ test('devices read only their own rows once a fleet that was analysed with one d
     }
   };
   await live('alone');
-  // Triggers and foreign keys are off, as they would read the new rows.
+  // Triggers and foreign keys are off, as they would read the new rows. Any DDL here would discard the cached plans.
   await server.query(`
     SET LOCAL session_replication_role = replica;
-    CREATE TEMPORARY TABLE copies ON COMMIT DROP AS SELECT jsonb_build_object('id', id, 'device_id', id, 'serial', id) AS own
-      FROM (SELECT gen_random_uuid() AS id FROM generate_series(1, ${FLEET})) ids;
     ${TABLES.map(
       (table) => `INSERT INTO ${table} SELECT copy.*
-        FROM (SELECT one FROM ${table} one LIMIT 1) original, copies, jsonb_populate_record(one, own) copy;`,
+        FROM (SELECT one FROM ${table} one LIMIT 1) original, generate_series(1, ${FLEET}) n, md5(n::text) key,
+          jsonb_populate_record(one, jsonb_build_object('id', key, 'device_id', key, 'serial', key)) copy;`,
     ).join('')}`);
   await live('among many');
-  for (const table of TABLES) expect([table, (await rowsRead(table)) < FLEET]).toEqual([table, true]);
+  const scanned = [];
+  for (const table of TABLES) if ((await rowsRead(table)) >= FLEET) scanned.push(table);
+  expect(scanned).toEqual([]);
 });
 
 test('a rollout to everyone at once does not read every member for each member, also after an earlier one', async () => {
