@@ -136,7 +136,12 @@ interface Question {
 export class DeviceReader {
   private readonly batcher = new Batcher(2, async (questions: Question[]) => {
     const values = [questions.map(({ id }) => id).join(' '), questions.map(({ digest }) => digest).join(' ')];
-    const { rows } = await this.db.hotPool.query<Columns>({ name: 'read-devices', text: READ, values, rowMode: 'array' });
+    const { rows } = await this.db.hotPool.query<Columns>({
+      name: 'read-devices',
+      text: READ,
+      values,
+      rowMode: 'array',
+    });
     const answers = new Map(rows.map((columns) => [questions[columns[0] - 1], lookupOf(columns)]));
     return (question) => answers.get(question);
   });

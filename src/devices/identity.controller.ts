@@ -17,18 +17,8 @@ export class IdentityController {
     return this.enrollment.enroll(body);
   }
 
-  @Route(api.challenge)
-  challenge(@Input() { body }: Call<typeof api.challenge>): Awaited<Answer<typeof api.challenge>> {
-    return this.identity.challenge(body.deviceId);
-  }
-
   @Route(api.rotateKey)
   rotateKey(@Input() { body }: Call<typeof api.rotateKey>): Answer<typeof api.rotateKey> {
     return this.identity.rotateKey(body.assertion, body.proof);
-  }
-
-  @Route(api.token)
-  token(@Input() { body }: Call<typeof api.token>): Answer<typeof api.token> {
-    return this.identity.token(body.assertion);
   }
 }

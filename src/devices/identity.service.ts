@@ -1,4 +1,6 @@
-import { Injectable } from '@nestjs/common';
+import type { Server } from 'node:net';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { decodeJwt } from 'jose';
 import { z } from 'zod';
 import { DeviceTokensService, NONCE_SECONDS, TOKEN_SECONDS } from '../access/device-tokens.service.ts';
@@ -19,8 +21,8 @@ const claimsSchema = z.object({ sub: id, nonce: z.string(), publicKey: z.string(
 /** Enough to keep the thread pool busy while the nonces of the others are committed. */
 const SIGN_INS_AT_ONCE = 64;
 
-/** Past the limit, only urgent devices are taken; past this many times the limit, none. */
-const SHED_ALL_AT = 4;
+/** How many may wait, as multiples of TWINBANK_MAX_CHECK_INS. A sign-in that waits costs only its memory. */
+const MOST_WAITING = { ordinary: 8, urgent: 10 };
 
 /** The wait is spread, so that those who were refused together do not come back together. */
 const overloaded = () =>
@@ -46,7 +48,7 @@ export function requireAdmitted<Row extends Standing>(
 
 /** Proof that a device holds its key. */
 @Injectable()
-export class IdentityService {
+export class IdentityService implements OnModuleInit {
   private readonly queue = new SignInQueue(SIGN_INS_AT_ONCE);
   private underWay = 0;
 
@@ -56,7 +58,12 @@ export class IdentityService {
     private readonly tokens: DeviceTokensService,
     private readonly store: SignInStore,
     private readonly settings: Settings,
+    private readonly http: HttpAdapterHost,
   ) {}
+
+  onModuleInit(): void {
+    (this.http.httpAdapter.getHttpServer() as Server).on('connection', () => this.queue.noteConnection());
+  }
 
   /** Anyone gets one, at no cost to the database: it is of use only with the device's key. */
   challenge(deviceId: string): { nonce: string } {
@@ -93,10 +100,10 @@ export class IdentityService {
       throw unauthorized("The nonce is not this device's, or has expired. Ask for a new one.");
     const load = (++this.underWay - SIGN_INS_AT_ONCE) / this.settings.env.TWINBANK_MAX_CHECK_INS;
     try {
-      if (load > SHED_ALL_AT) throw overloaded();
+      if (load > MOST_WAITING.urgent) throw overloaded();
       const device = await this.store.identityOf(sub);
       if (!device) throw unknownDevice();
-      if (load > 1 && !device.urgent) throw overloaded();
+      if (load > MOST_WAITING.ordinary && !device.urgent) throw overloaded();
       return await this.queue.run(device.urgent, () => this.verify(device, assertion, nonce, newKey));
     } finally {
       this.underWay--;

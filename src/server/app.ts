@@ -8,8 +8,10 @@ import { Gate } from '../access/gate.ts';
 import { CheckInModule } from '../check-in/check-in.module.ts';
 import { CheckInService } from '../check-in/check-in.service.ts';
 import { DevicesModule } from '../devices/devices.module.ts';
+import { IdentityService } from '../devices/identity.service.ts';
 import { InventoryModule } from '../inventory/inventory.module.ts';
 import { OperationsModule } from '../operations/operations.module.ts';
+import { acceptBeforeServing } from '../platform/http/accept-first.ts';
 import { parseJsonBodies } from '../platform/http/json-body.ts';
 import { Problem } from '../platform/http/problem.ts';
 import { ProblemFilter, sendProblem } from '../platform/http/problem.filter.ts';
@@ -58,6 +60,7 @@ export async function createApp(platform: Platform, tls: TlsFiles | null): Promi
   });
 
   const fastify = adapter.getInstance<FastifyInstance>();
+  acceptBeforeServing(fastify.server);
   const [gate, { problems }] = [app.get(Gate), app.get(Meters)];
   app.useGlobalFilters(
     new ProblemFilter(platform.log, (found, request) => {
@@ -80,8 +83,15 @@ export async function createApp(platform: Platform, tls: TlsFiles | null): Promi
   await serveApiDocs(fastify);
   await serveConsole(fastify);
   await app.init();
-  // Only now has Nest set the error handler, through which this route's errors reach the filter too.
-  const checkIns = app.get(CheckInService);
-  serveDirectly(fastify, deviceProtocol.checkIn, ({ device, body }) => checkIns.checkIn(device, body));
+  // Only now has Nest set the error handler, through which the errors of these routes reach the filter too.
+  serveDevices(fastify, app);
   return app;
+}
+
+/** What a whole fleet may ask at once. */
+function serveDevices(fastify: FastifyInstance, app: NestFastifyApplication): void {
+  const [identity, checkIns] = [app.get(IdentityService), app.get(CheckInService)];
+  serveDirectly(fastify, deviceProtocol.challenge, ({ body }) => identity.challenge(body.deviceId));
+  serveDirectly(fastify, deviceProtocol.token, ({ body }) => identity.token(body.assertion));
+  serveDirectly(fastify, deviceProtocol.checkIn, ({ device, body }) => checkIns.checkIn(device, body));
 }

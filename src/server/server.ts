@@ -27,6 +27,9 @@ export interface RunningServer {
 
 const DRAIN_MS = 5000;
 
+/** A connection that finds the kernel's queue full tries again only after a second. Linux allows this many by default. */
+const BACKLOG = 4096;
+
 export async function startServer(settings: Settings): Promise<RunningServer> {
   const { env } = settings;
   const teardown = new Teardown();
@@ -62,7 +65,7 @@ export async function startServer(settings: Settings): Promise<RunningServer> {
 
 async function listen(app: NestFastifyApplication, { env }: Settings): Promise<string> {
   const { TWINBANK_HOST: host, TWINBANK_PORT: port } = env;
-  await app.listen(port, host).catch((error: unknown) => {
+  await app.listen({ port, host, backlog: BACKLOG }).catch((error: unknown) => {
     throw new StartupError(
       errorCode(error) === 'EADDRINUSE'
         ? `Port ${port} on ${host} is in use. Stop what is using it, or pass another --port.`

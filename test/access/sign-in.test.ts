@@ -1,4 +1,5 @@
-import { expect, test } from '@jest/globals';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { expect, jest, test } from '@jest/globals';
 import { SignJWT } from 'jose';
 import pg from 'pg';
 import { SignInQueue } from '../../src/devices/sign-in-queue.ts';
@@ -8,8 +9,8 @@ import { ManualDevice } from '../support/protocol.ts';
 import { refusal } from '../support/server.ts';
 import { useServer } from '../support/stage.ts';
 
-const [AT_ONCE, WAITING] = [64, 10];
-const stage = useServer(() => ({ TWINBANK_MAX_CHECK_INS: String(WAITING) }));
+const [AT_ONCE, WAITING] = [64, 16];
+const stage = useServer(() => ({ TWINBANK_MAX_CHECK_INS: String(WAITING / 8) }));
 
 async function givenDevice(options) {
   const { enrollmentToken, ...made } = await stage.givenModel();
@@ -73,4 +74,14 @@ test('an urgent sign-in goes ahead of those that wait, and one that fails frees 
   const failing = queue.run(false, () => Promise.reject(new Error('Not signed.')));
   await Promise.allSettled([failing, join('first', false), join('second', false), join('urgent', true)]);
   expect(order).toEqual(['urgent', 'first', 'second']);
+});
+
+test('while connections arrive, only urgent sign-ins begin', async () => {
+  const clock = jest.spyOn(performance, 'now').mockReturnValue(0);
+  const [queue, begun] = [new SignInQueue(8), []];
+  const joined = [false, true].map((urgent) => queue.run(urgent, async () => begun.push(urgent)));
+  for (let turn = 0; turn < 5; turn++) await nextTurn(queue.noteConnection());
+  expect(begun).toEqual([true]);
+  await Promise.all(joined);
+  clock.mockRestore();
 });

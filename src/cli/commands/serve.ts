@@ -17,7 +17,8 @@ export const serveCommand = () =>
     .action(async ({ port, host, dataDir, role }) => {
       const signal = untilStopped();
       // On a large machine, V8 lets the heap grow to four times what is in use before it collects.
-      setFlagsFromString('--heap-growing-percent=150');
+      // Thousands of devices may be waiting to sign in, and what they hold counts as in use.
+      setFlagsFromString('--heap-growing-percent=30');
       const settings = settingsWith({
         TWINBANK_PORT: port?.toString(),
         TWINBANK_HOST: host,

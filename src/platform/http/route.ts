@@ -65,7 +65,7 @@ export const Input = createParamDecorator((_: unknown, context: ExecutionContext
 export function serveDirectly<E extends Endpoint>(
   fastify: FastifyInstance,
   endpoint: E,
-  handle: (call: Call<E>) => Answer<E>,
+  handle: (call: Call<E>) => Answer<E> | Awaited<Answer<E>>,
 ): void {
   const config = { endpoint, bodySchema: bodySchemaOf(endpoint) };
   fastify.route<{ Params: Record<string, string> }>({
