@@ -51,10 +51,10 @@ class Canary extends SimulatedDevice {
     if (this.board.active.accepted) throw new Error(`${this.options.serial} did not install the release.`);
   }
 
-  /** Its next report shows a check that has failed for longer than the warm-up. */
+  /** Its next report shows a check that has failed for longer than the warm-up, which doubles once it has recovered. */
   fallIll() {
     this.health = { checks: { services: false }, metrics: {} };
-    this.time.skippedMs += (PATIENT_POLICY.warmUpSeconds + 1) * 1000;
+    this.time.skippedMs += (2 * PATIENT_POLICY.warmUpSeconds + 1) * 1000;
   }
 
   recover() {

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { api } from '../../../src/protocol/api/index.ts';
 import { LIMITS } from '../../../src/protocol/limits.ts';
 import { eventually } from '../../../test/support/processes.ts';
 import { median } from '../../support/report.ts';
@@ -12,7 +13,7 @@ const ROUNDS = 5;
 const POLICY = { ...PATIENT_POLICY, maxFailures: 0 };
 const PACED = { connections: 10, restMs: 20, rebootingShare: 0.05 };
 const PROBE_REST_MS = 1000 / LIMITS.deviceRequestsPerSecond;
-const PATIENCE_MS = 120_000;
+const PATIENCE_MS = 30_000;
 
 /** The rounds' reports are spread evenly over this time, which is longer than a worker's cycle. */
 const SPREAD_MS = 1000;
@@ -26,6 +27,10 @@ async function timeStart(fleet) {
   const canaries = await canariesOf(fleet, rollout);
   if ((await canaries[0].orderedTo()) !== 'update') throw new Error('The first canary has no order to update.');
   return { rollout, canaries, start: performance.now() - began, count: median(counts) };
+}
+
+async function reportFailure(victim) {
+  if ((await victim.orderedTo()) !== 'revert') throw new Error('The failing canary was not told to go back.');
 }
 
 async function hearsOfRevert(witness) {
@@ -49,7 +54,7 @@ async function timeRevert(fleet, [victim, ...others], delayMs) {
       for (const witness of witnesses)
         if (await witness.orderedTo()) throw new Error('A healthy canary has an order before the release has failed.');
       victim.fallIll();
-      return timed(() => Promise.all([victim.orderedTo(), ...witnesses.map(hearsOfRevert)]));
+      return timed(() => Promise.all([reportFailure(victim), ...witnesses.map(hearsOfRevert)]));
     },
   );
   victim.recover();
@@ -66,7 +71,12 @@ function finishRevert({ server }, { id }, canaries) {
 
 async function round(fleet, number) {
   const { rollout, canaries, ...started } = await timeStart(fleet);
-  const reverted = await timeRevert(fleet, canaries, (SPREAD_MS * number) / ROUNDS);
+  const reverted = await timeRevert(fleet, canaries, (SPREAD_MS * number) / ROUNDS).catch(async (error) => {
+    // A rollout that stayed live would keep the later rows from starting theirs.
+    const { state, verdict } = await fleet.server.call(api.rollouts.get, { params: { id: rollout.id } });
+    await fleet.server.call(api.rollouts.cancel, { params: { id: rollout.id }, body: {} }).catch(() => undefined);
+    throw new Error(`${error.message} The rollout was ${state}: ${JSON.stringify(verdict)}`);
+  });
   await finishRevert(fleet, rollout, canaries);
   for (const canary of canaries) canary.link.url = fleet.server.url;
   return { ...started, ...reverted };
