@@ -43,6 +43,7 @@ class Evaluated {
     const evaluated = Object.assign(new Evaluated(), { fleet, replica, id, driver, changes });
     evaluated.except = [...canaries, ...fleet.boards.keys()];
     await evaluated.open('1');
+    await evaluated.recountSilent();
     await beginFailing({ ...fleet, server: replica });
     await fleet.settle(replica);
     return evaluated;
@@ -57,6 +58,14 @@ class Evaluated {
            ELSE array_fill(wave_opened_at[1], ARRAY[${wave} - 1]) || now()::timestamptz(3) END
        WHERE id = $1 RETURNING number, wave`,
       [this.id],
+    );
+  }
+
+  /** The counters do not expect a rollout's beginning to move, but they do follow a sighting that moves back. */
+  recountSilent() {
+    return this.replica.query(
+      `UPDATE presence SET last_seen_at = last_seen_at - interval '1 second' WHERE device_id = ANY (ARRAY(
+         SELECT ${COPY_ID} FROM ${numbersBelow(this.fleet.devices)} WHERE ${has('fellSilent')} OR ${has('longSilent')}))`,
     );
   }
 
