@@ -1,5 +1,8 @@
-/** Under a steady stream of new connections, sign-ins still begin this often. */
-const MOST_YIELD_MS = 200;
+/**
+ * Under a steady stream of connections, one sign-in still begins for this many. A device makes three to sign in and
+ * report, so the kernel's queue empties faster than the fleet can fill it, on a machine of any speed.
+ */
+const CONNECTIONS_PER_SIGN_IN = 8;
 
 /**
  * Lets only so many sign-ins go on at once. The others wait here at no cost, so that a fleet which comes back all
@@ -11,7 +14,7 @@ export class SignInQueue {
   private running = 0;
   private scheduled = false;
   private accepting = false;
-  private begunAt = 0;
+  private accepted = 0;
 
   constructor(private readonly atOnce: number) {}
 
@@ -22,6 +25,7 @@ export class SignInQueue {
    */
   noteConnection(): void {
     this.accepting = true;
+    this.accepted++;
   }
 
   /** Urgent work goes ahead of all that is ordinary. */
@@ -45,11 +49,10 @@ export class SignInQueue {
   }
 
   private turn(): void {
-    const now = performance.now();
     this.begin(this.urgent);
-    if (!this.accepting || now - this.begunAt > MOST_YIELD_MS) {
+    if (!this.accepting || this.accepted >= CONNECTIONS_PER_SIGN_IN * this.atOnce) {
       this.begin(this.ordinary);
-      this.begunAt = now;
+      this.accepted = 0;
     }
     this.accepting = false;
     this.scheduled = false;

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { expect, jest, test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { SignJWT } from 'jose';
 import pg from 'pg';
 import { SignInQueue } from '../../src/devices/sign-in-queue.ts';
@@ -76,12 +76,14 @@ test('an urgent sign-in goes ahead of those that wait, and one that fails frees 
   expect(order).toEqual(['urgent', 'first', 'second']);
 });
 
-test('while connections arrive, only urgent sign-ins begin', async () => {
-  const clock = jest.spyOn(performance, 'now').mockReturnValue(0);
-  const [queue, begun] = [new SignInQueue(8), []];
-  const joined = [false, true].map((urgent) => queue.run(urgent, async () => begun.push(urgent)));
-  for (let turn = 0; turn < 5; turn++) await nextTurn(queue.noteConnection());
+test('while connections arrive, urgent sign-ins begin at once, and others in the end', async () => {
+  const [queue, begun] = [new SignInQueue(2), []];
+  const connect = async (turns) => {
+    for (let turn = 0; turn < turns; turn++) await nextTurn(queue.noteConnection());
+  };
+  for (const urgent of [false, true]) void queue.run(urgent, async () => begun.push(urgent));
+  await connect(10);
   expect(begun).toEqual([true]);
-  await Promise.all(joined);
-  clock.mockRestore();
+  await connect(10);
+  expect(begun).toEqual([true, false]);
 });
