@@ -38,14 +38,14 @@ export class SignIns {
     const counts = { served: 0, refused: 0, dropped: 0 };
     const arrivals = this.keys.map((_, number) => ({ number })).filter(({ number }) => !except.includes(number));
     const [devices, waiting] = [arrivals.length, arrivals.reverse()];
-    let failure;
+    let [open, failure] = [0, null];
     const visit = async (device) => {
       const seconds = await this.visit(device, port, counts);
       if (seconds === null) counts.served++;
       else setTimeout(() => waiting.push(device), seconds * 1000);
     };
     const isOver = () => failure || counts.served === devices || performance.now() - began > LIMIT_MS;
-    for (let open = 0; !isOver(); await sleep(5)) {
+    for (; !isOver(); await sleep(5)) {
       for (; open < connections && waiting.length > 0; open++)
         visit(waiting.pop()).then(
           () => open--,
