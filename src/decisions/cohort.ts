@@ -8,7 +8,10 @@ export interface CohortFacts extends Pick<Member, 'state' | 'soaked' | 'failure'
 /** The part of a device's cohort that its own reports decide. It changes only when the device does. */
 export function cohortOf({ state, soaked, failure, excused, soak, inquiry }: CohortFacts) {
   return {
-    ...{ state, soaked, failure, excused },
+    state,
+    soaked,
+    failure,
+    excused,
     excusedChecks: soak?.excused ?? [],
     inquiry: inquiry && {
       symptom: inquiry.symptom,

@@ -12,6 +12,6 @@ export const EXPOSED: Sql = sql`(m.wave IS NOT NULL AND (m.attempts > 0 OR m.sta
 export const superseded = (rolloutNumber: number): Sql =>
   sql`EXISTS (SELECT FROM members later WHERE later.device_id = d.id AND later.rollout_number > ${rolloutNumber} AND later.wave IS NOT NULL)`;
 
-/** The member m is one of these devices, in this rollout. */
+/** The member m is one of these devices, in this rollout. `+ 0` keeps PostgreSQL from going by the rollout's index. */
 export const isAmong = (ids: readonly string[], rolloutNumber: number): Sql =>
-  sql`(m.device_id, m.rollout_number) IN (SELECT unnest(${ids}::uuid[]), ${rolloutNumber}::int)`;
+  sql`m.device_id = ANY (${ids}::uuid[]) AND m.rollout_number + 0 = ${rolloutNumber}`;

@@ -5,6 +5,7 @@ import { sql, type Sql, type Transaction } from '../platform/database/database.t
 import { epochOf, queryJson, timeOf } from './json-query.ts';
 
 // The table `tally_entries` says which tally each device is in, and when to look at the device again.
+// A join by `= ANY (ARRAY[…])` can only start from the array's side, whatever the statistics say.
 
 export const LOTS = 2 ** 31;
 
@@ -39,15 +40,16 @@ export async function markAwaited(tx: Transaction, modelId: string, marks: Await
       SELECT m.*, EXISTS (SELECT FROM presence WHERE device_id = m.id AND ${epochOf(sql`last_seen_at`)} = m."lastSeenAt"
                           FOR NO KEY UPDATE SKIP LOCKED) AS held
       FROM json_to_recordset(${JSON.stringify(marks)}::json) AS m(id uuid, awaited boolean, "lastSeenAt" bigint)
-    ), marked AS (UPDATE presence p SET awaited = asked.awaited FROM asked WHERE asked.held AND p.device_id = asked.id)
+    ), marked AS (UPDATE presence p SET awaited = asked.awaited FROM asked WHERE asked.held AND p.device_id = ANY (ARRAY[asked.id]))
     INSERT INTO changed_devices (model_id, device_id) SELECT ${modelId}::uuid, id FROM asked WHERE NOT held`;
 }
 
+/** By device, so that one count serves all of a device's changes. */
 export const takeChanged = (tx: Transaction, modelId: string, most: number): Promise<string[]> =>
   tx.$queryRaw<{ ids: string | null }[]>`
     WITH taken AS (
       DELETE FROM changed_devices WHERE ctid = ANY (ARRAY(
-        SELECT ctid FROM changed_devices WHERE model_id = ${modelId}::uuid ORDER BY id LIMIT ${most})) RETURNING device_id)
+        SELECT ctid FROM changed_devices WHERE model_id = ${modelId}::uuid ORDER BY device_id LIMIT ${most})) RETURNING device_id)
     SELECT string_agg(device_id::text, ',') AS ids FROM taken`.then(([row]) => row?.ids?.split(',') ?? []);
 
 export interface Due {
@@ -68,7 +70,7 @@ export async function takeDue(tx: Transaction, modelId: string, terms: Terms, mo
             WHERE model_id = ${modelId}::uuid AND seen_at < ${onTimeAfter} ORDER BY seen_at LIMIT ${most}) e
         LEFT JOIN LATERAL (SELECT * FROM presence WHERE device_id = e.device_id OFFSET 0) p ON TRUE
     ), noted AS (
-      UPDATE tally_entries e SET seen_at = unseen.last_seen_at FROM unseen WHERE on_time AND e.device_id = unseen.device_id
+      UPDATE tally_entries e SET seen_at = unseen.last_seen_at FROM unseen WHERE on_time AND e.device_id = ANY (ARRAY[unseen.device_id])
     ), due AS MATERIALIZED (
       SELECT device_id, due_at FROM tally_entries WHERE model_id = ${modelId}::uuid AND due_at <= ${now} ORDER BY due_at LIMIT ${most})
     SELECT string_agg(device_id::text, ',') AS ids,

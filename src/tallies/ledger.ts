@@ -9,13 +9,14 @@ import type { StoredTally } from './read-tallies.ts';
 import { digestOf } from './terms.ts';
 
 /** So many devices are counted in one go. It takes a fraction of a second, for which a verdict may have to wait. */
-export const BATCH = 2000;
+export const BATCH = 1000;
 
 /** One model's tallies, in a transaction that holds the model's lock. Only this class writes them. */
 export class Ledger {
   /** How long overdue the counting of time is. Null if it is up to date. */
   lagMs: number | null = null;
   private readonly byDigest: Map<string, StoredTally>;
+  private readonly digests = new Map<string, string>();
 
   constructor(
     readonly tx: Transaction,
@@ -86,7 +87,7 @@ export class Ledger {
     for (const { tally, waiting } of changes) {
       const others = only(tally.rosters, (other) => other !== number);
       tally.rosters = waiting ? { ...others, [number]: waiting } : others;
-      tally.digest = digestOfTally(tally.profile, tally.rosters);
+      tally.digest = digestOf(textOf(tally.profile, tally.rosters));
       const twin = this.byDigest.get(tally.digest);
       this.byDigest.set(tally.digest, twin ? await this.merge(tally, twin) : tally);
       touched.add(tally).add(twin ?? tally);
@@ -105,7 +106,9 @@ export class Ledger {
   }
 
   private tallyOf(profile: Profile, rosters: Rosters): StoredTally {
-    const digest = digestOfTally(profile, rosters);
+    const text = textOf(profile, rosters);
+    const digest = this.digests.get(text) ?? digestOf(text);
+    this.digests.set(text, digest);
     const tally = this.byDigest.get(digest) ?? { id: '', digest, profile, rosters, count: 0 };
     this.byDigest.set(digest, tally);
     return tally;
@@ -131,7 +134,7 @@ export class Ledger {
     const rows = await tx.$queryRaw<{ id: string; digest: string }[]>`
       WITH emptied AS (DELETE FROM tallies WHERE id = ANY (${idsOf(emptied)})), kept AS (
         UPDATE tallies t SET count = n.count, digest = n.digest, rosters = coalesce(n.rosters, t.rosters)
-        FROM json_to_recordset(${JSON.stringify(kept)}::json) AS n(id bigint, count int, digest text, rosters jsonb) WHERE t.id = n.id)
+        FROM json_to_recordset(${JSON.stringify(kept)}::json) AS n(id bigint, count int, digest text, rosters jsonb) WHERE t.id = ANY (ARRAY[n.id]))
       INSERT INTO tallies (model_id, digest, profile, rosters, count)
       SELECT ${this.modelId}::uuid, digest, profile, rosters, count
       FROM json_to_recordset(${JSON.stringify(added)}::json) AS n(digest text, profile json, rosters jsonb, count int)
@@ -144,9 +147,9 @@ export class Ledger {
     const entries = moves.flatMap(({ device: { id }, count, to }) =>
       count && to ? { id, tallyId: to.id, seenAt: count.seenAt, dueAt: count.dueAt } : [],
     );
-    const marks = moves.flatMap(({ device: { id, awaited, facts }, count }) =>
-      count && facts?.seen && count.awaited !== awaited
-        ? { id, awaited: !awaited, lastSeenAt: facts.seen.lastSeenAt }
+    const marks = moves.flatMap(({ device: { id, facts }, count }) =>
+      count && facts?.seen && count.awaited !== facts.seen.awaited
+        ? { id, awaited: count.awaited, lastSeenAt: facts.seen.lastSeenAt }
         : [],
     );
     const deleted = moves.filter(({ to }) => !to).map(({ device }) => device.id);
@@ -167,5 +170,5 @@ const only = (rosters: Rosters, keeps: (number: number) => boolean): Rosters =>
   Object.fromEntries(Object.entries(rosters).filter(([number]) => keeps(Number(number))));
 
 /** PostgreSQL keeps a roster's fields in an order of its own. */
-const digestOfTally = (profile: Profile, rosters: Rosters) =>
-  digestOf([profile, Object.entries(rosters).map(([number, { state, reason }]) => [number, state, reason])]);
+const textOf = (profile: Profile, rosters: Rosters) =>
+  JSON.stringify([profile, Object.entries(rosters).map(([number, { state, reason }]) => [number, state, reason])]);

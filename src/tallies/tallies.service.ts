@@ -85,7 +85,7 @@ export class TalliesService {
     const now = this.clock.now();
     const first = (column: Sql, table: Sql) =>
       sql`(SELECT ${column} FROM ${table} WHERE model_id = models.id AND ${column} IS NOT NULL ORDER BY 1 LIMIT 1)`;
-    return sql`(${first(sql`id`, sql`changed_devices`)} IS NOT NULL OR ${first(sql`due_at`, sql`tally_entries`)} <= ${now}
+    return sql`(${first(sql`device_id`, sql`changed_devices`)} IS NOT NULL OR ${first(sql`due_at`, sql`tally_entries`)} <= ${now}
       OR ${first(sql`seen_at`, sql`tally_entries`)} < ${secondsAfter(now, -this.settings.offlineAfterSeconds)}) IS TRUE`;
   }
 }

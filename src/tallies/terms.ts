@@ -25,7 +25,7 @@ interface RolloutRow {
 
 const DEFAULT_POLICY = policySchema.parse({});
 
-export const digestOf = (value: unknown) => hash('md5', JSON.stringify(value), 'base64url');
+export const digestOf = (text: string) => hash('sha256', text, 'base64url').slice(0, 22);
 
 export async function loadTerms(
   db: Transaction,
@@ -44,7 +44,7 @@ export async function loadTerms(
     keys: keysOf([DEFAULT_POLICY, ...policies, ...inUse.map(({ policy }) => policy)], filters),
     rollouts: new Map(rollouts.map((rollout) => [rollout.number, rollout])),
     watches,
-    watchesVersion: digestOf([offlineAfterMs, watches.map(({ number, completed }) => [number, completed])]),
+    watchesVersion: [offlineAfterMs, ...watches.map(({ number, completed }) => (completed ? -number : number))].join(),
     now: now.getTime(),
     offlineAfterMs,
     onlineAfter: onlineAfter(awake, settings, now).getTime(),
@@ -75,7 +75,7 @@ function keysOf(policies: Partial<Policy>[], filters: Filter[]): CountedKeys {
   const conditions = filters.flat();
   const listed = [...new Set(conditions.map(({ key }) => key))].map((key) => {
     const values = new Set(conditions.flatMap((condition) => (condition.key === key ? condition.values : [])).sort());
-    return [key, { values, version: digestOf([...values]).slice(0, 8) }] as const;
+    return [key, { values, version: digestOf(JSON.stringify([...values])).slice(0, 8) }] as const;
   });
   const whole = policies.flatMap((policy) => attributesOf({ ...DEFAULT_POLICY, ...policy }));
   return { whole: new Set(whole), listed: new Map(listed) };

@@ -29,12 +29,14 @@ beforeAll(async () => {
   ({ model } = made);
   await made.upload('1.0');
   await (await new ManualDevice(server.url, made.enrollmentToken).signIn()).checkIn();
+  await eventually(async () => expect(await countOf('presence')).toBe(1));
   await copyDevice(server, (await server.query('SELECT * FROM devices'))[0], 1, FLEET);
   await server.query(`
     UPDATE devices SET pinned = serial LIKE 'board-1_',
       attributes = attributes || jsonb_build_object('address', serial, 'rack', 'r' || length(serial));
     INSERT INTO presence (device_id, last_seen_at, online_since, health, usual_gap_ms)
-    SELECT id, now(), now(), '{"checks": {}, "metrics": {"heat": 40}}', 1000 FROM devices ON CONFLICT DO NOTHING`);
+    SELECT id, now(), now(), '{"checks": {}, "metrics": {"heat": 40}}', 1000 FROM devices
+    ON CONFLICT (device_id) DO UPDATE SET health = excluded.health`);
   expect((await server.call(api.devices.fleet)).devices).toBe(FLEET);
 });
 

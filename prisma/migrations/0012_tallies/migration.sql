@@ -31,7 +31,7 @@ CREATE TABLE "changed_devices" (
     "id" BIGSERIAL NOT NULL,
     "device_id" UUID NOT NULL,
 
-    CONSTRAINT "changed_devices_pkey" PRIMARY KEY ("model_id","id")
+    CONSTRAINT "changed_devices_pkey" PRIMARY KEY ("model_id","device_id","id")
 ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000);
 
 CREATE TABLE "member_counts" (

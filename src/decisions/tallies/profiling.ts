@@ -1,4 +1,3 @@
-import { isDeepStrictEqual as same } from 'node:util';
 import type { Policy } from '../../protocol/policy.ts';
 import { type CohortFacts, cohortOf } from '../cohort.ts';
 import {
@@ -9,14 +8,17 @@ import {
   usualAttendance,
   type Watch,
 } from './attendance.ts';
-import { type ControlOnsets, isExposed, type Place, type Profile } from './profile.ts';
+import { type Attendance, type ControlOnsets, isExposed, type Place, type Profile } from './profile.ts';
 import { shiftTests } from './shifts.ts';
 import { type CountedKeys, keptValues } from './values.ts';
 
-type Copied = 'status' | 'enrolled' | 'pinned' | 'state' | 'attention' | 'releaseId' | 'accepted' | 'floors';
+type Copied = 'status' | 'enrolled' | 'pinned' | 'state' | 'attention' | 'releaseId' | 'floors';
 
 /** What is stored of one device. Times are in milliseconds. */
 export interface DeviceFacts extends Pick<Profile, Copied | 'failsafe' | 'failing' | 'values' | 'groups'> {
+  /** The release that it has accepted, and the versions that its bank showed. */
+  acceptedId: string | null;
+  versions: number[] | null;
   createdAt: number;
   troubles: Record<string, { failingSince: number | null }>;
   seen: Sighting | null;
@@ -69,42 +71,61 @@ const OUTAGE_DEADLINES = 4;
 const RECENT_LAPSE_MS = 86_400_000;
 
 export function countDevice(device: DeviceFacts, terms: Terms): Count {
-  const { seen, members } = device;
+  const { seen } = device;
   const { now } = terms;
   const lastSign = seen?.lastSeenAt ?? device.createdAt;
-  const governor = Math.max(0, ...members.filter(({ wave }) => wave !== null).map(({ number }) => number));
-  const places = placesOf(device, governor, terms);
+  const profile = ownProfile(device, lastSign, terms);
+  const { governor, places } = profile;
   const watches = terms.watches.filter(({ number }) => number >= governor || number in places);
-  const presence = {
-    online: lastSign > terms.onlineAfter,
-    silent: seen !== null && lastSign < now - terms.offlineAfterMs,
-    reports: seen === null ? 'never' : seen.usualMs === null ? 'once' : 'often',
-  } as const;
-  const attendance = byRollout(watches, (watch) => {
+  profile.attendance = byRollout(watches, (watch) => {
     const found = seen && attendanceUnder(watch, seen, terms);
-    return same(found, usualAttendance(presence)) ? null : found;
+    return found && !isAlike(found, usualAttendance(profile)) ? found : null;
   });
-  const symptoms = byRollout(watches, (watch) => onsetsUnder(watch, device, places[watch.number], now));
+  profile.symptoms = byRollout(watches, (watch) => onsetsUnder(watch, device, places[watch.number], now));
   const punctual = lastSign >= now - terms.punctualWithinMs;
-  const unusual = Object.keys(attendance).length > 0;
+  const unusual = !punctual || Object.keys(profile.attendance).length > 0;
   const lapsed = seen !== null && seen.lapseEndedAt > now - RECENT_LAPSE_MS;
-  const ordinary = punctual && !unusual && !lapsed && Object.keys(symptoms).length === 0;
-  const { status, enrolled, pinned, state, attention, releaseId, accepted, floors, failsafe, failing, groups } = device;
-  const ahead = [...(punctual ? [] : ifUnheard(device, watches, terms)), ...inAnyCase(device, watches, terms)].filter(
-    (time) => time >= now,
-  );
+  if (unusual || lapsed || Object.keys(profile.symptoms).length > 0) profile.watches = terms.watchesVersion;
+  const times = inAnyCase(device, watches, terms).concat(punctual ? [] : ifUnheard(device, watches, terms));
+  const ahead = times.filter((time) => time >= now);
   return {
-    profile: {
-      ...{ status, enrolled, pinned, state, attention, releaseId, accepted, floors, failsafe, failing, groups },
-      values: keptValues(device.values, terms.keys),
-      ...{ ...presence, governor, places, attendance, symptoms },
-      watches: ordinary ? null : terms.watchesVersion,
-    },
+    profile,
     seenAt: punctual ? lastSign : null,
     dueAt: ahead.length > 0 ? Math.ceil(Math.min(...ahead)) + 1 : null,
-    awaited: !punctual || unusual || presence.reports === 'once' || Object.values(places).some(({ absent }) => absent),
+    awaited: unusual || profile.reports === 'once' || Object.values(places).some(({ absent }) => absent),
   };
 }
+
+/** The part that is the same under any watch. Each field is named, as a spread costs several times as much. */
+function ownProfile(device: DeviceFacts, lastSign: number, terms: Terms): Profile {
+  const { seen, members } = device;
+  const governor = members.reduce((latest, { wave, number }) => (wave === null ? latest : Math.max(latest, number)), 0);
+  return {
+    status: device.status,
+    enrolled: device.enrolled,
+    pinned: device.pinned,
+    state: device.state,
+    attention: device.attention,
+    releaseId: device.releaseId,
+    accepted: { releaseId: device.acceptedId, versions: device.versions },
+    floors: device.floors,
+    failsafe: device.failsafe,
+    failing: device.failing,
+    values: keptValues(device.values, terms.keys),
+    groups: device.groups.toSorted(),
+    online: lastSign > terms.onlineAfter,
+    silent: seen !== null && lastSign < terms.now - terms.offlineAfterMs,
+    reports: seen === null ? 'never' : seen.usualMs === null ? 'once' : 'often',
+    governor,
+    places: placesOf(device, governor, terms),
+    attendance: {},
+    symptoms: {},
+    watches: null,
+  };
+}
+
+const isAlike = (one: Attendance, other: Attendance) =>
+  one.hearing === other.hearing && one.slow === other.slow && one.away === other.away && one.gone === other.gone;
 
 function byRollout<Part>(watches: Watch[], partOf: (watch: Watch) => Part | null): Record<number, Part> {
   const parts: Record<number, Part> = {};
@@ -136,9 +157,12 @@ function placeOf(
   const { wave, state, overdue, floorBlocked, wayBackId, since, shifts } = member;
   const tests = shiftTests(policy);
   const late = (member.admittedAt ?? 0) > (passedAt ?? Infinity);
-  return {
-    ...cohortOf(member),
-    ...{ wave, overdue, floorBlocked, wayBackId, late },
+  return Object.assign(cohortOf(member), {
+    wave,
+    overdue,
+    floorBlocked,
+    wayBackId,
+    late,
     reason: wave === null ? member.reason : '',
     tried: member.attempts > 0,
     settled: late && state === 'accepted' && since < now - policy.watchSeconds * 1000,
@@ -146,7 +170,7 @@ function placeOf(
     lacksBaseline:
       tests.length > 0 && !member.hasBaseline && seen !== null && (state === 'pending' || state === 'offered'),
     shifts: shifts && tests.map((test) => test.isBeyond(shifts[test.metric] ?? null)),
-  };
+  });
 }
 
 const outageMs = ({ policy }: Watch) => Math.max(policy.watchSeconds, OUTAGE_DEADLINES * policy.deadlineSeconds) * 1000;

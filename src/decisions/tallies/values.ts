@@ -19,9 +19,9 @@ const unlisted = (key: string, { listed }: CountedKeys) => UNLISTED + (listed.ge
 /** A value that does not count is replaced by a mark, which no filter lists. */
 export function keptValues(values: Values, keys: CountedKeys): Values {
   const counts = (key: string, value: string) => keys.whole.has(key) || keys.listed.get(key)?.values.has(value);
-  return Object.fromEntries(
-    Object.entries(values).map(([key, value]) => [key, counts(key, value) ? value : unlisted(key, keys)]),
-  );
+  const kept = { ...values };
+  for (const key in kept) if (!counts(key, kept[key] ?? '')) kept[key] = unlisted(key, keys);
+  return kept;
 }
 
 /** The keys whose values were left out, and may have come to count since. */
