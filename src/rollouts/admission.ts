@@ -2,19 +2,18 @@ import { sum } from '../decisions/counting.ts';
 import type { Survey } from '../decisions/tallies/survey.ts';
 import { withinCaps } from '../decisions/waves/caps.ts';
 import { sql, type Sql } from '../platform/database/database.ts';
+import { BATCH } from '../tallies/ledger.ts';
 import { ACCEPTED_RELEASE } from '../tallies/read-devices.ts';
 import { isAmong } from './device-sql.ts';
 import { draw } from './draw.ts';
 import type { Rollout } from './rollout.ts';
 import type { Standing } from './standing.ts';
 
-/** A large wave is let through over many evaluations, so that each is short and the release is judged between them. */
-const MOST_AT_ONCE = 1500;
-
 /** Lets devices through the gates, as far as the caps allow: accepts first, then retries, then the open wave. */
 export async function admit(standing: Standing, rollout: Rollout, { cells, gates, due }: Survey): Promise<number> {
   const inFlight = cells.map((cell) => cell.inFlight);
-  const maxInFlight = Math.min(rollout.policy.maxInFlight ?? Infinity, sum(inFlight) + MOST_AT_ONCE);
+  // A large wave is let through over many evaluations, so that each is short and the release is judged between them.
+  const maxInFlight = Math.min(rollout.policy.maxInFlight ?? Infinity, sum(inFlight) + BATCH);
   const passages = [
     { wanted: cells.map((cell) => cell.acceptable), mayPass: gates.acceptable, statement: accepting },
     { wanted: cells.map((cell) => cell.retries), mayPass: gates.retries, statement: retrying },

@@ -31,7 +31,7 @@ export async function measureShifts(standing: Standing): Promise<void> {
   const panel = waiting.filter(({ rosters }) => !(number in rosters));
   const unmeasured = await devicesIn(
     tx,
-    talliesWhere(({ place }) => place.soaked && !place.shifts),
+    talliesWhere(({ place, away }) => place.soaked && !place.shifts && !away),
     BATCH,
   );
   const unbased = await devicesIn(
