@@ -145,7 +145,7 @@ async function measure(rollouts, change, name, card) {
   const samples = await inTurn(rollouts, WARM_UPS + SAMPLES, async (rollout, round) => {
     await rollout.replica.hasNeverBeenAway();
     await change(rollout, round);
-    return timed(() => rollout.driver.advance(rollout.id, true));
+    return timed(() => rollout.driver.advance(rollout.id));
   });
   const verdicts = await Promise.all(rollouts.map((rollout) => rollout.verdict()));
   card.times(name, ...samples.map((times) => spreadOf(times.slice(WARM_UPS))), atMost(2));
