@@ -1,9 +1,8 @@
-import { randomUUID } from 'node:crypto';
+import { createHmac, randomUUID, timingSafeEqual } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Clock } from '../platform/clock.ts';
 import { unauthorized } from '../platform/http/problem.ts';
 import type { DeviceCredential } from '../platform/http/route.ts';
-import { Hmac } from './hmac.ts';
 import { ServerKeysService } from './server-keys.service.ts';
 
 export const TOKEN_SECONDS = 24 * 3600;
@@ -23,8 +22,6 @@ type Fields = [deviceId: string, detail: string];
  */
 @Injectable()
 export class DeviceTokensService {
-  private keyed: Hmac | undefined;
-
   constructor(
     private readonly keys: ServerKeysService,
     private readonly clock: Clock,
@@ -50,17 +47,17 @@ export class DeviceTokensService {
 
   private seal(kind: string, seconds: number, fields: Fields): string {
     const content = [kind, this.clock.now().getTime() + seconds * 1000, ...fields].join('.');
-    return `${content}.${this.hmac.of(content)}`;
+    return `${content}.${this.codeOf(content)}`;
   }
 
   private open(kind: string, sealed: string): Fields | null {
     const [, content = '', actualKind, expiresAt, deviceId = '', detail = '', code = ''] = SEALED.exec(sealed) ?? [];
-    if (actualKind !== kind || !this.hmac.verifies(content, code)) return null;
+    const [given, expected] = [Buffer.from(code), Buffer.from(this.codeOf(content))];
+    if (actualKind !== kind || given.length !== expected.length || !timingSafeEqual(given, expected)) return null;
     return Number(expiresAt) > this.clock.now().getTime() ? [deviceId, detail] : null;
   }
 
-  private get hmac(): Hmac {
-    if (this.keyed?.key !== this.keys.tokenSecret) this.keyed = new Hmac(this.keys.tokenSecret);
-    return this.keyed;
+  private codeOf(content: string): string {
+    return createHmac('sha256', this.keys.tokenSecret).update(content).digest('base64url');
   }
 }

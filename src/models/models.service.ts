@@ -18,6 +18,7 @@ import type { Actor } from '../platform/http/route.ts';
 import { lockedPolicy } from '../policies/named-policies.ts';
 import type { Parsed } from '../protocol/api/endpoint.ts';
 import { type models, type ModelView, SHAPE_FIELDS } from '../protocol/api/models.ts';
+import { dropTallies } from '../tallies/ledgers.ts';
 import { plannedModel, protectionOf } from './planned-model.ts';
 import { certificateRows, trustListOf, trustWarnings } from './trust-list.ts';
 
@@ -116,6 +117,7 @@ export class ModelsService {
           `Model "${name}" has ${counted(devices, 'device')} and ${counted(releases, 'release')}. Delete those first.`,
         );
       }
+      await dropTallies(tx, modelId);
       await tx.model.delete({ where: { id: modelId } });
       await audit(tx, actor, 'model.delete', name);
     });

@@ -9,6 +9,15 @@ import { loadTerms } from './terms.ts';
 /** Held by whoever counts a model's devices, or changes which rollouts they are in or what they can go back to. */
 export const lockModel = (tx: Transaction, modelId: string) => lock(tx, `membership ${modelId}`);
 
+/** For a model that is deleted. Its last devices may not have been counted out yet. */
+export async function dropTallies(tx: Transaction, modelId: string): Promise<void> {
+  const where = { modelId };
+  await lockModel(tx, modelId);
+  await tx.changedDevice.deleteMany({ where });
+  await tx.tallyEntry.deleteMany({ where });
+  await tx.tally.deleteMany({ where });
+}
+
 /** Of the devices that time has changed, a reader counts this many. The rest are left to the worker's routine. */
 export const READERS_SHARE = 500;
 

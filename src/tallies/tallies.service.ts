@@ -91,9 +91,11 @@ export class TalliesService {
 }
 
 /** Makes each tally's count that of its entries. */
-function correctSums({ tx, modelId }: Ledger): Promise<number> {
-  return tx.$executeRaw`
+async function correctSums({ tx, modelId }: Ledger): Promise<number> {
+  const corrected = await tx.$executeRaw`
     UPDATE tallies t SET count = actual.count
     FROM (SELECT id, (SELECT count(*) FROM tally_entries WHERE tally_id = tallies.id) FROM tallies WHERE model_id = ${modelId}::uuid OFFSET 0) actual
     WHERE t.id = actual.id AND t.count <> actual.count`;
+  await tx.tally.deleteMany({ where: { modelId, count: 0 } });
+  return corrected;
 }

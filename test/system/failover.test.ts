@@ -8,10 +8,14 @@ import { Server } from '../support/server.ts';
 import { givenFleet, LONG } from '../support/stage.ts';
 
 const DEVICES = 4;
-const ends = [];
+const [servers, ends] = [[], []];
 
 afterEach(async () => {
-  while (ends.length > 0) await ends.pop()();
+  try {
+    for (const server of servers.splice(0)) await eventually(() => expectCountsRight(server));
+  } finally {
+    while (ends.length > 0) await ends.pop()();
+  }
 });
 
 function removed(postgres) {
@@ -28,7 +32,7 @@ async function givenInstallation(prepare = []) {
   ends.push(() => address.stop());
   const server = await Server.start({ DATABASE_URL: primary.url('fleet', 'fleet', address.port) });
   ends.push(async () => expect((await server.stop()).status).toBe(0));
-  ends.push(() => eventually(() => expectCountsRight(server)));
+  servers.push(server);
   const scene = await givenFleet(server, { devices: DEVICES, running: '1.0' });
   ends.push(() => scene.fleet.stop());
   const notices = async () =>

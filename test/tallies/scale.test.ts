@@ -49,6 +49,16 @@ test('an attribute that differs on every device does not multiply the tallies', 
   expect(await countOf('tallies')).toBeLessThan(100);
 });
 
+test('a report that comes on time is no change to count', async () => {
+  const noted = async () => (await server.query('SELECT last_value FROM changed_devices_id_seq'))[0].last_value;
+  const before = await noted();
+  // The server stores the time of a lapse that never was as zero.
+  await server.query(`
+    UPDATE presence SET last_seen_at = now(), lapse_ended_at = 'epoch'
+    WHERE device_id IN (SELECT id FROM devices WHERE serial LIKE 'board-%')`);
+  expect(await noted()).toBe(before);
+});
+
 test('a rollout has rows only for the devices that it has reached, and lists them all', async () => {
   const rollout = await start();
   await hasCounts(rollout, { offered: 5, skipped: 10, pending: FLEET - 15 });

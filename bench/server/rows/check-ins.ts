@@ -37,7 +37,7 @@ export async function idleCheckIns(stage, card) {
   card.amount('Peak memory during check-ins', memory, 'MiB', MEMORY_LIMIT);
 }
 
-/** The second process has to hear each of its devices once before they are idle there, so it gets only a tenth of them. */
+/** The second process warms up by hearing each of its devices once, so it gets only a tenth of them. */
 export async function twoProcesses(stage, card) {
   await firstAndIdle(stage);
   const fleet = await stage.large();

@@ -122,7 +122,7 @@ CREATE TRIGGER note_insert AFTER INSERT ON presence
 REFERENCING NEW TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION note_devices_of_rows();
 CREATE TRIGGER note_update AFTER UPDATE ON presence FOR EACH ROW
 WHEN (NEW.last_seen_at < OLD.last_seen_at OR (OLD.awaited AND NEW.last_seen_at > OLD.last_seen_at)
-  OR NEW.lapse_ended_at IS DISTINCT FROM OLD.lapse_ended_at)
+  OR NEW.lapse_ended_at > coalesce(OLD.lapse_ended_at, 'epoch'))
 EXECUTE FUNCTION note_device_of_row();
 
 CREATE TRIGGER note_insert AFTER INSERT ON faults FOR EACH ROW EXECUTE FUNCTION note_device_of_row();
