@@ -1,12 +1,15 @@
 import { Injectable } from '@nestjs/common';
+import { countOf } from '../decisions/counting.ts';
 import { TimelineService } from '../events/timeline.service.ts';
-import { Database } from '../platform/database/database.ts';
+import { Database, type Sql } from '../platform/database/database.ts';
 import { type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
 import { conflict, notFound } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
+import { deviceFilter } from '../protocol/api/device-filter.ts';
 import type { DevicePage, DeviceQuery, DeviceView } from '../protocol/api/devices.ts';
 import type { EventView } from '../protocol/api/events.ts';
 import { isId } from '../protocol/fields.ts';
+import { TalliesService } from '../tallies/tallies.service.ts';
 import { DeviceFiltersService } from './device-filters.service.ts';
 import { pageSql, type Placed } from './device-order.ts';
 import {
@@ -30,6 +33,7 @@ export class DevicesService {
     private readonly db: Database,
     private readonly filters: DeviceFiltersService,
     private readonly timeline: TimelineService,
+    private readonly tallies: TalliesService,
   ) {}
 
   async named({ tenantId }: Actor, { device, model }: DeviceName): Promise<DetailRow> {
@@ -64,7 +68,7 @@ export class DevicesService {
     const isFirst = query.cursor === undefined;
     const [placed, total, warnings] = await Promise.all([
       this.db.$queryRaw<Placed[]>(pageSql(chosen, query, context.silentBefore)),
-      isFirst ? this.filters.count(chosen) : null,
+      isFirst ? this.total(actor, query, chosen) : null,
       isFirst ? this.filters.warnings(actor, query) : [],
     ]);
     const { items: ids, nextCursor } = pageOf(
@@ -76,6 +80,12 @@ export class DevicesService {
     const rows = await this.db.device.findMany({ where: { id: { in: ids } }, include: summaryInclude });
     const summaries = new Map(rows.map((row) => [row.id, deviceSummary(row, context)]));
     return { items: ids.flatMap((id) => summaries.get(id) ?? []), nextCursor, total, warnings };
+  }
+
+  /** The tallies have the size of the whole fleet. */
+  private async total(actor: Actor, query: DeviceQuery, chosen: Sql): Promise<number> {
+    if (deviceFilter.keyof().options.some((field) => query[field] !== undefined)) return this.filters.count(chosen);
+    return countOf([...(await this.tallies.ofTenant(actor.tenantId)).values()].flat());
   }
 
   private async viewContext({ tenantId }: Actor): Promise<ViewContext> {

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
-import { countOf } from '../decisions/counting.ts';
 import { obstacleToRelease } from '../decisions/orders/member.ts';
 import { keysOf } from '../decisions/tallies/audience.ts';
 import type { Survey } from '../decisions/tallies/survey.ts';
@@ -15,6 +14,7 @@ import { Settings } from '../platform/settings.ts';
 import { isCalledOff, isLive } from '../protocol/states.ts';
 import type { Verdict } from '../protocol/verdict.ts';
 import { plannedRelease } from '../releases/catalog.ts';
+import { BATCH } from '../tallies/ledger.ts';
 import { Ledgers } from '../tallies/ledgers.ts';
 import { admit } from './admission.ts';
 import { sampleCounts } from './counts.ts';
@@ -29,13 +29,8 @@ import { Standing } from './standing.ts';
 import { changeState, type StateChange } from './state-change.ts';
 import { isDormant, neighboursOf, type Step } from './steps.ts';
 
-/**
- * The worker waits at least `ms` between two evaluations of a rollout, and at least `times` as long as the last one
- * took, so that the admission of a large wave leaves the database time for check-ins.
- */
-const REST = { live: { ms: 400, times: 1 }, ended: { ms: 1000, times: 20 } };
-/** One slow evaluation on a busy machine must not keep late joiners waiting for long, nor a backlog a verdict. */
-const MOST_REST = { msPerDevice: 1, liveMs: 2000, endedMs: 10_000 };
+/** The time between two evaluations. A live rollout's is most of the time that a bad release runs on. */
+const REST_MS = { live: 300, ended: 1000 };
 const MOST_MOVES = 4;
 
 interface Outcome {
@@ -43,8 +38,7 @@ interface Outcome {
   rollout: Rollout;
   verdict: Verdict | null;
   surveyed: Survey;
-  /** The devices of its model. */
-  fleet: number;
+  admitted: number;
   now: Date;
 }
 
@@ -164,10 +158,10 @@ export class DriverService {
     );
   }
 
-  private nextEvaluation({ rollout: { state }, fleet }: Outcome, workMs: number): Date {
-    const { ms, times } = isLive(state) ? REST.live : REST.ended;
-    const most = isLive(state) ? MOST_REST.liveMs : Math.min(MOST_REST.msPerDevice * fleet, MOST_REST.endedMs);
-    return new Date(this.clock.now().getTime() + Math.max(ms, Math.min(times * workMs, most)));
+  /** While it admits a large wave, the worker rests as long as it has worked, to leave the database time for check-ins. */
+  private nextEvaluation({ rollout: { state }, admitted }: Outcome, workMs: number): Date {
+    const restMs = Math.max(isLive(state) ? REST_MS.live : REST_MS.ended, admitted >= BATCH ? workMs : 0);
+    return new Date(this.clock.now().getTime() + restMs);
   }
 }
 
@@ -187,14 +181,15 @@ async function judgeAndAdmit(standing: Standing, read: Rollout, neighbours: Neig
   const probes = judgement && verdict?.outcome !== 'fail' ? await sendProbes(standing, seats, judgement.suspicions) : 0;
   if (probes > 0) await ledger.catchUp();
   let surveyed = probes > 0 || gatesChanged(read, rollout) ? standing.survey(rollout) : before;
-  if ((await admitWhoMayGo(standing, rollout, verdict, neighbours, surveyed)) > 0) {
+  const admitted = await admitWhoMayGo(standing, rollout, verdict, neighbours, surveyed);
+  if (admitted > 0) {
     await ledger.catchUp();
     // Their baselines are taken before any of them can have the order.
     await measureShifts(standing);
     surveyed = standing.survey(rollout);
   }
   await storeEvaluation(tx, read, rollout, cutoffs.now);
-  return { rollout, verdict, surveyed, fleet: countOf(ledger.tallies), now: cutoffs.now };
+  return { rollout, verdict, surveyed, admitted, now: cutoffs.now };
 }
 
 function admitWhoMayGo(

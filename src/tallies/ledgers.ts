@@ -18,8 +18,8 @@ export async function dropTallies(tx: Transaction, modelId: string): Promise<voi
   await tx.tally.deleteMany({ where });
 }
 
-/** Of the devices that time has changed, a reader counts this many. The rest are left to the worker's routine. */
-export const READERS_SHARE = 500;
+/** Of the devices that time has changed, one transaction counts this many, as a verdict may be waiting for it. */
+export const DUE_AT_ONCE = 300;
 
 export interface Moment {
   now: Date;
@@ -60,7 +60,7 @@ export class Ledgers {
     for (;;) {
       const done = await this.open(modelId, async (ledger, moment) => {
         if (!(await ledger.countChanged()) || !(await ledger.countByKeys(keys))) return null;
-        await ledger.countDue(READERS_SHARE);
+        await ledger.countDue(DUE_AT_ONCE);
         return { result: await work(ledger, moment) };
       });
       if (done) return done.result;

@@ -10,12 +10,12 @@ import { Routines } from '../platform/routines.ts';
 import { Settings } from '../platform/settings.ts';
 import type { Recount } from '../protocol/api/devices.ts';
 import { BATCH, type Ledger } from './ledger.ts';
-import { Ledgers, READERS_SHARE } from './ledgers.ts';
+import { Ledgers, DUE_AT_ONCE } from './ledgers.ts';
 import { correctMemberCounts } from './member-counts.ts';
 import { readTallies } from './read-tallies.ts';
 
 /** The worker looks once a second. It works at a backlog for a few seconds, and leaves others a turn after each batch. */
-const PACE = { restMs: 1000, spellMs: 4000, turnMs: 50 };
+const PACE = { restMs: 1000, spellMs: 4000, turnMs: 20 };
 
 const FIRST_ID = '00000000-0000-0000-0000-000000000000';
 
@@ -73,9 +73,9 @@ export class TalliesService {
   private async keepUp(): Promise<void> {
     const until = performance.now() + PACE.spellMs;
     const models = await this.db.$queryRaw<{ id: string }[]>`
-      SELECT id FROM models WHERE ${this.isBehind()} OR (SELECT sum(count) FROM tallies WHERE model_id = models.id) > ${READERS_SHARE}`;
+      SELECT id FROM models WHERE ${this.isBehind()} OR (SELECT sum(count) FROM tallies WHERE model_id = models.id) > ${DUE_AT_ONCE}`;
     for (const { id } of models) {
-      const countBatch = async (ledger: Ledger) => (await ledger.countChanged()) && ledger.countDue(BATCH);
+      const countBatch = async (ledger: Ledger) => (await ledger.countChanged()) && ledger.countDue(DUE_AT_ONCE);
       while (!(await this.ledgers.open(id, countBatch)) && performance.now() < until) await sleep(PACE.turnMs);
     }
   }
