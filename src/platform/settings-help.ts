@@ -40,7 +40,8 @@ export const SETTINGS_HELP: Record<keyof SettingValues, SettingHelp> = {
   },
   TWINBANK_POLL_SECONDS: { meaning: 'How often idle devices report. They report more often during a rollout.' },
   TWINBANK_MAX_CHECK_INS: {
-    meaning: 'How many reports one process handles at once. Eight times as many sign-ins may wait. Further devices are told to try again later.',
+    meaning:
+      'How many reports one process handles at once. Eight times as many sign-ins may wait. Further devices are told to try again later.',
   },
   TWINBANK_RETENTION_DAYS: { meaning: 'How long device timelines, charts and webhook deliveries are kept.' },
   TWINBANK_S3_URL: {
