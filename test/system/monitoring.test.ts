@@ -96,28 +96,25 @@ test('two boards report as one device', async () => {
   await expectAlerts(['DevicesNeedAPerson'], 31, async () => {
     for (let turn = 0; turn < 8; turn++)
       await devices[1].checkIn({ bootId: `board ${turn % 2}`, uptimeSeconds: 100 + turn });
-    server.clock.skip(31);
+    await shows('attention="cloned"', (count) => count.toBe(1));
   });
   await server.call(api.devices.revoke, { params: { device: devices[1].serial } });
-  server.clock.skip(31);
-  await isEvaluated(server, id);
+  await shows('attention="cloned"', (count) => count.toBe(0));
 });
 
 test('an evaluation never ends', async () => {
-  await holding(`SELECT pg_advisory_xact_lock(hashtextextended('rollout ${id}', 0))`, () =>
+  await holding("SELECT pg_advisory_xact_lock(hashtextextended('membership ' || id, 0)) FROM models", () =>
     expectAlerts(['NoWorkerIsJudging'], 3, async () => {
-      const jobs = async () => Number(await redis.command('get', '{twinbank}:advance-rollout:id'));
+      // A worker that waits for the model's tallies must not put the rollout's time forward.
+      await shows('rollout_lag_seconds', (seconds) => seconds.toBeGreaterThan(1));
       server.clock.skip(70);
-      // A worker that finds the rollout taken must not put its time forward.
-      const before = await jobs();
-      await eventually(async () => expect(await jobs()).toBeGreaterThan(before));
     }),
   );
   await isEvaluated(server, id);
 });
 
 test('every evaluation throws, while no request has failed', async () => {
-  await without('members', (hide) =>
+  await without('member_counts', (hide) =>
     expectAlerts(['NoWorkerIsJudging', 'ServerErrors'], 10, async () => {
       await hide();
       await shows('job_failures', (count) => count.toBeGreaterThan(0));

@@ -83,14 +83,14 @@ describe.each(['PostgreSQL', 'Redis in cluster mode'])('with the queue on %s', (
   });
 
   test('an evaluation that throws is retried with back-off, and the failed job blocks no later one', async () => {
-    await server.query('ALTER TABLE members RENAME TO members_away');
+    await server.query('ALTER TABLE member_counts RENAME TO away');
     const failed = await eventually(async () => {
       const [job] = await rollouts.getFailed();
-      expect(job).toMatchObject({ attemptsMade: 3, failedReason: expect.stringContaining('members') });
+      expect(job).toMatchObject({ attemptsMade: 3, failedReason: expect.stringContaining('member_counts') });
       return job;
     });
     expect(failed.finishedOn - failed.timestamp).toBeGreaterThan(2000);
-    await server.query('ALTER TABLE members_away RENAME TO members');
+    await server.query('ALTER TABLE away RENAME TO member_counts');
     await isEvaluated(server, id);
     expect(await failed.getState()).toBe('failed');
   });
