@@ -37,6 +37,9 @@ export function nextRhythm(rhythm: Rhythm, gapMs: number, now: number): Rhythm {
 /** A lapse of half a deadline shakes a device's testimony for three deadlines, or for twice its own length. */
 export const LAPSE = { ofDeadline: 0.5, deadlinesAfter: 3, lengthsAfter: 2 };
 
+export const aftermathMs = ({ deadlineSeconds }: Policy, lapseMs: number) =>
+  Math.max(LAPSE.deadlinesAfter * (deadlineSeconds * 1000), LAPSE.lengthsAfter * lapseMs);
+
 /** Silence is measured by the device's own rhythm, and never by less than the deadline. */
 export function hearingOf(
   { usualMs, lapseMs, lapseEndedAt }: Rhythm,
@@ -51,7 +54,6 @@ export function hearingOf(
   // A lapse from before the rollout began is not one that its devices can have shared.
   const recent = lapseEndedAt - lapseMs >= began - deadlineMs;
   const notable = recent && lapseMs >= LAPSE.ofDeadline * deadlineMs && lapseMs > PATIENCE * usualMs;
-  const aftermathMs = Math.max(LAPSE.deadlinesAfter * deadlineMs, LAPSE.lengthsAfter * lapseMs);
-  if (notable && now - lapseEndedAt < aftermathMs) return 'shaken';
+  if (notable && now - lapseEndedAt < aftermathMs(policy, lapseMs)) return 'shaken';
   return agoMs < Math.min(warmUpSeconds(policy) * 1000, deadlineMs) ? 'fresh' : 'heard';
 }

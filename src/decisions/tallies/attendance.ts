@@ -1,5 +1,5 @@
 import { type Policy, warmUpSeconds } from '../../protocol/policy.ts';
-import { hearingOf, LAPSE, PATIENCE, type Rhythm } from '../device/rhythm.ts';
+import { aftermathMs, hearingOf, LAPSE, PATIENCE, type Rhythm } from '../device/rhythm.ts';
 import type { Attendance, Profile } from './profile.ts';
 
 /** A rollout that is being judged or reverted, and so needs to know how each device is heard. */
@@ -51,7 +51,7 @@ export function turningPoints({ policy }: Watch, { lastSeenAt, usualMs }: Sighti
 }
 
 export const endOfAftermath = ({ policy }: Watch, { lapseMs, lapseEndedAt }: Sighting) =>
-  lapseEndedAt + Math.max(LAPSE.deadlinesAfter * policy.deadlineSeconds * 1000, LAPSE.lengthsAfter * lapseMs);
+  lapseEndedAt + aftermathMs(policy, lapseMs);
 
 /** A device whose reports are never further apart than this keeps its attendance, and its reports need no counting. */
 export const punctualWithinMs = (watches: readonly Watch[], offlineAfterMs: number) =>

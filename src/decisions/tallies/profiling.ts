@@ -1,5 +1,6 @@
 import type { Policy } from '../../protocol/policy.ts';
 import { type CohortFacts, cohortOf } from '../cohort.ts';
+import { same } from '../same.ts';
 import {
   attendanceUnder,
   endOfAftermath,
@@ -8,7 +9,7 @@ import {
   usualAttendance,
   type Watch,
 } from './attendance.ts';
-import { type Attendance, type ControlOnsets, isExposed, type Place, type Profile } from './profile.ts';
+import { type ControlOnsets, isExposed, type Place, type Profile } from './profile.ts';
 import { shiftTests } from './shifts.ts';
 import { type CountedKeys, keptValues } from './values.ts';
 
@@ -79,7 +80,7 @@ export function countDevice(device: DeviceFacts, terms: Terms): Count {
   const watches = terms.watches.filter(({ number }) => number >= governor || number in places);
   profile.attendance = byRollout(watches, (watch) => {
     const found = seen && attendanceUnder(watch, seen, terms);
-    return found && !isAlike(found, usualAttendance(profile)) ? found : null;
+    return found && !same(found, usualAttendance(profile)) ? found : null;
   });
   profile.symptoms = byRollout(watches, (watch) => onsetsUnder(watch, device, places[watch.number], now));
   const punctual = lastSign >= now - terms.punctualWithinMs;
@@ -124,9 +125,6 @@ function ownProfile(device: DeviceFacts, lastSign: number, terms: Terms): Profil
   };
 }
 
-const isAlike = (one: Attendance, other: Attendance) =>
-  one.hearing === other.hearing && one.slow === other.slow && one.away === other.away && one.gone === other.gone;
-
 function byRollout<Part>(watches: Watch[], partOf: (watch: Watch) => Part | null): Record<number, Part> {
   const parts: Record<number, Part> = {};
   for (const watch of watches) {
@@ -148,6 +146,8 @@ function placesOf(device: DeviceFacts, governor: number, terms: Terms): Profile[
   return places;
 }
 
+const joinedLate = (admittedAt: number | null, passedAt: number | null) => (admittedAt ?? 0) > (passedAt ?? Infinity);
+
 function placeOf(
   member: MemberFacts,
   { policy, passedAt }: { policy: Policy; passedAt: number | null },
@@ -156,7 +156,7 @@ function placeOf(
 ): Place {
   const { wave, state, overdue, floorBlocked, wayBackId, since, shifts } = member;
   const tests = shiftTests(policy);
-  const late = (member.admittedAt ?? 0) > (passedAt ?? Infinity);
+  const late = joinedLate(member.admittedAt, passedAt);
   return Object.assign(cohortOf(member), {
     wave,
     overdue,
@@ -204,7 +204,7 @@ function inAnyCase({ seen, faults, members }: DeviceFacts, watches: Watch[], { r
   const outages = watches.flatMap((watch) => (watch.completed ? faults.map(({ at }) => at + outageMs(watch)) : []));
   const settling = members.flatMap(({ number, state, since, admittedAt }) => {
     const { policy, passedAt = null } = rollouts.get(number) ?? {};
-    const late = (admittedAt ?? 0) > (passedAt ?? Infinity);
+    const late = joinedLate(admittedAt, passedAt);
     return policy && late && state === 'accepted' ? [since + policy.watchSeconds * 1000] : [];
   });
   return [...aftermaths, ...outages, ...settling];

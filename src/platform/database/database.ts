@@ -46,13 +46,6 @@ export async function lock(tx: Transaction, name: string): Promise<void> {
   await tx.$executeRaw`SELECT pg_advisory_xact_lock(hashtextextended(${name}, 0))`;
 }
 
-export async function tryLock(tx: Transaction, name: string): Promise<boolean> {
-  const [row] = await tx.$queryRaw<
-    { held: boolean }[]
-  >`SELECT pg_try_advisory_xact_lock(hashtextextended(${name}, 0)) AS held`;
-  return row?.held ?? false;
-}
-
 export const isUniqueViolation = (error: unknown) =>
   error instanceof Prisma.PrismaClientKnownRequestError && error.code === 'P2002';
 
