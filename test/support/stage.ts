@@ -138,7 +138,7 @@ export async function isEvaluated(server, id) {
 }
 
 /** A model, its simulated boards, and its latest rollout. */
-class Scene {
+export class Scene {
   constructor(server, model, fleet, releases) {
     Object.assign(this, { server, model, fleet, releases, devices: fleet.devices });
   }
