@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
+import type pg from 'pg';
 import { from as copyFrom } from 'pg-copy-streams';
 import type { BlobStore } from '../platform/blobs/blob-store.ts';
 import { connect } from '../platform/database/connect.ts';
@@ -21,7 +22,7 @@ import { pauseRollouts } from './lost-writes.ts';
 
 const RESET_SEQUENCES = `
   SELECT format('SELECT setval(%L, max(%I)) FROM %I', pg_get_serial_sequence(quote_ident(table_name), column_name), column_name, table_name) AS statement
-  FROM information_schema.columns WHERE table_schema = current_schema() AND column_default LIKE 'nextval%'`;
+  FROM information_schema.columns WHERE table_schema = current_schema() AND table_name = $1 AND column_default LIKE 'nextval%'`;
 
 /** Checks every file of a backup, before anything is written. */
 export async function readBackup(folder: string): Promise<Manifest> {
@@ -66,14 +67,7 @@ export async function restore(
         'The database already holds an installation. Restore into a new data folder or an empty database.',
       );
     await applyMigrations(client, manifest.migrations);
-    for (const table of manifest.tables) {
-      await pipeline(
-        createReadStream(tablePath(folder, table.name)),
-        client.query(copyFrom(`COPY ${copyTarget(table)} FROM STDIN`)),
-      );
-    }
-    for (const { statement } of (await client.query<{ statement: string }>(RESET_SEQUENCES)).rows)
-      await client.query(statement);
+    for (const table of manifest.tables) await loadTable(client, folder, table);
     await applyMigrations(client, await migrationNames());
     await reencrypt(client, keyring);
     await pauseRollouts(client, 'restore', new Date());
@@ -82,4 +76,17 @@ export async function restore(
   } finally {
     await client.end();
   }
+}
+
+/**
+ * The triggers of later tables add rows to this one, as those of `devices` do to `changed_devices`. So its sequences
+ * pass the loaded ids at once. A backup lists such a table before those whose triggers add to it.
+ */
+async function loadTable(client: pg.Client, folder: string, table: Manifest['tables'][number]): Promise<void> {
+  await pipeline(
+    createReadStream(tablePath(folder, table.name)),
+    client.query(copyFrom(`COPY ${copyTarget(table)} FROM STDIN`)),
+  );
+  const { rows } = await client.query<{ statement: string }>(RESET_SEQUENCES, [table.name]);
+  for (const { statement } of rows) await client.query(statement);
 }

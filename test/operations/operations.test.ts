@@ -5,6 +5,7 @@ import pg from 'pg';
 import { api } from '../../src/protocol/api/index.ts';
 import { eventually, scratch, twinbank } from '../support/processes.ts';
 import { ManualDevice } from '../support/protocol.ts';
+import { expectCountsRight } from '../support/recount.ts';
 import { newDatabase, Server } from '../support/server.ts';
 import { givenFleet, givenModel } from '../support/stage.ts';
 
@@ -51,6 +52,28 @@ test('a backup of the embedded database, taken in mid-rollout, carries the same 
       status: 1,
       stderr: expect.stringContaining('devices.tsv is missing or has changed'),
     });
+  });
+});
+
+test('a backup restores though it was taken before the latest devices were counted', async () => {
+  // With no worker, the imported devices stay noted as changed.
+  const server = new Server({ DATABASE_URL: await newDatabase(), TWINBANK_ROLE: 'api' });
+  const backup = join(scratch(), 'backup');
+  await withServer(server, async () => {
+    const { model } = await givenModel(server);
+    await server.call(api.inventory.import, {
+      body: Buffer.from(`serial,model\na,${model}\nb,${model}\nc,${model}\n`),
+    });
+    expect(await twinbank(['backup', backup], { env: server.env })).toMatchObject({ status: 0 });
+    expect(await server.query('SELECT DISTINCT device_id FROM changed_devices')).toHaveLength(3);
+  });
+
+  const restored = new Server({ DATABASE_URL: await newDatabase(), TWINBANK_ROLE: 'api' });
+  expect(await twinbank(['restore', backup], { env: restored.env })).toMatchObject({ status: 0, stderr: '' });
+  await withServer(restored, async () => {
+    await restored.call(api.devices.fleet);
+    expect(await restored.query('SELECT sum(count)::int AS devices FROM tallies')).toEqual([{ devices: 3 }]);
+    await expectCountsRight(restored);
   });
 });
 
