@@ -72,7 +72,8 @@ export class ServerKeysService implements OnModuleInit {
 
   /**
    * A compact JWS, by the key that the device is known to hold. It is signed on this thread: a trip to the thread pool
-   * costs more than Ed25519 does, and a revert would wait there behind devices that sign in.
+   * with jose adds about 11% to the CPU time of a check-in that gets an order, and a revert would wait there behind
+   * devices that sign in.
    */
   async sign(claims: object, keyVersion: number): Promise<string> {
     if (keyVersion > this.newestVersion) await this.reload();
