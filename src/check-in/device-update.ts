@@ -1,3 +1,4 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { hash } from 'node:crypto';
 import type { Decision } from '../decisions/decide.ts';
 import type { Member } from '../decisions/orders/member.ts';
@@ -5,7 +6,6 @@ import { activeBank } from '../decisions/device/banks.ts';
 import type { DeviceRecord } from '../decisions/device/record.ts';
 import { type StoredRecord, toStored } from '../decisions/device/stored-record.ts';
 import { onsetsIn } from '../decisions/device/onsets.ts';
-import { same } from '../decisions/same.ts';
 import type { Report } from '../protocol/report.ts';
 import type { DeviceRow } from './device-reader.ts';
 import { type FailedCheck, withNewFailures } from './failed-checks.ts';

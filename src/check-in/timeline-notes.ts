@@ -1,6 +1,6 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import type { Decision } from '../decisions/decide.ts';
 import type { DeviceRecord } from '../decisions/device/record.ts';
-import { same } from '../decisions/same.ts';
 import type { EventType } from '../protocol/event-types.ts';
 import type { Account } from '../protocol/failsafe.ts';
 import type { InquiryStage } from '../protocol/states.ts';

@@ -1,5 +1,5 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { type Model, releaseOf } from '../catalog.ts';
-import { same } from '../same.ts';
 
 /** What the server knows of one bank: one full set of a board's firmware images. */
 export interface Bank {

@@ -1,9 +1,9 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { symptomOf } from '../../protocol/states.ts';
 import { activeBank } from '../device/banks.ts';
 import { type Baseline, baselineOf, isFailing, NO_BASELINE, renewedBaseline, warmUpMsOf } from '../device/baseline.ts';
 import { isRebootLooping } from '../device/boot.ts';
 import { presentTroubles, troubleOf } from '../device/health.ts';
-import { same } from '../same.ts';
 import { isInquiring, stayedIll, wentWithRelease, withStage } from './inquiry.ts';
 import type { Inquiry, Member, Situation } from './member.ts';
 

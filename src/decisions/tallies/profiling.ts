@@ -1,6 +1,6 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import type { Policy } from '../../protocol/policy.ts';
 import { type CohortFacts, cohortOf } from '../cohort.ts';
-import { same } from '../same.ts';
 import {
   attendanceUnder,
   endOfAftermath,

@@ -1,7 +1,7 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import type { OrderKind } from '../../../protocol/order.ts';
 import { releaseOf } from '../../catalog.ts';
 import type { Status } from '../../device/status.ts';
-import { same } from '../../same.ts';
 import { contradiction, type TwoReports } from '../board-kind.ts';
 import { attemptInWords, attemptsIn, failedAttemptIn } from '../uefi/attempts.ts';
 import { newResults, resultNotesOf, seesEveryResult, statusInWords } from '../uefi/results.ts';

@@ -1,8 +1,8 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { releaseOf } from '../../catalog.ts';
 import { activeBank, type Bank, bankHolding, bankOf, withContents, withVersions } from '../../device/banks.ts';
 import type { FirmwareEvent } from '../../device/event.ts';
 import { ACCEPTED, isUnreadable, type Status } from '../../device/status.ts';
-import { same } from '../../same.ts';
 import type { BoardKind, Reading, TwoReports, Unreadable } from '../board-kind.ts';
 import { REVERT_FILE } from '../fwu/control-files.ts';
 import { hasLostHistory } from '../lost-history.ts';

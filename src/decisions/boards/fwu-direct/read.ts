@@ -1,8 +1,8 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { releaseOf } from '../../catalog.ts';
 import { activeBank, type Bank, bankHolding, bankOf, withContents } from '../../device/banks.ts';
 import type { FirmwareEvent } from '../../device/event.ts';
 import { ACCEPTED, isUnreadable, type Status } from '../../device/status.ts';
-import { same } from '../../same.ts';
 import type { Reading, TwoReports, Unreadable } from '../board-kind.ts';
 import { type Layout, onTrial } from '../fwu/notes.ts';
 import { snapshotOf } from '../fwu/snapshot.ts';

@@ -1,9 +1,9 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import type { Report } from '../../../protocol/report.ts';
 import { type Bank, bankHolding, bankOf, type Banks } from '../../device/banks.ts';
 import type { PendingUpdate } from '../../device/delivery.ts';
 import type { FirmwareEvent } from '../../device/event.ts';
 import type { Status } from '../../device/status.ts';
-import { same } from '../../same.ts';
 import type { TwoReports } from '../board-kind.ts';
 import { type Layout, onTrial } from './notes.ts';
 import type { Snapshot } from './snapshot.ts';

@@ -1,5 +1,5 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { type Bank, bankOf, versionsOf } from '../../device/banks.ts';
-import { same } from '../../same.ts';
 import { changed, type Comparison, type Explanation, lingeringAfterExpiry } from './comparison.ts';
 
 /**

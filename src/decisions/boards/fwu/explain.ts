@@ -1,7 +1,7 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { releaseOf } from '../../catalog.ts';
 import { bankHolding, bankOf } from '../../device/banks.ts';
 import type { PendingUpdate } from '../../device/delivery.ts';
-import { same } from '../../same.ts';
 import { bankRewritten, changed, type Comparison, delivered, type Explanation, markedInvalid } from './comparison.ts';
 import { leftTrial } from './left-trial.ts';
 import { notArrived } from './not-arrived.ts';

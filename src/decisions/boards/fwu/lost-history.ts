@@ -1,5 +1,5 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { activeBank, bankHolding } from '../../device/banks.ts';
-import { same } from '../../same.ts';
 import { hasLostHistory } from '../lost-history.ts';
 import { changed, type Comparison, type Explanation } from './comparison.ts';
 import { onTrial } from './notes.ts';

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import {
   activeBank,
   afterReboot,
@@ -8,7 +9,6 @@ import {
   withVersions,
 } from '../../device/banks.ts';
 import { ACCEPTED, isUnreadable, type Status } from '../../device/status.ts';
-import { same } from '../../same.ts';
 import type { Reading, TwoReports, Unreadable } from '../board-kind.ts';
 import { resultNotesOf } from '../uefi/results.ts';
 import { type Explanation, lingeringAfterExpiry } from './comparison.ts';

@@ -1,6 +1,6 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { releaseOf } from '../../catalog.ts';
 import { bankHolding, bankOf } from '../../device/banks.ts';
-import { same } from '../../same.ts';
 import { changed, type Comparison, type Explanation, lingeringAfterExpiry } from './comparison.ts';
 import { onTrial } from './notes.ts';
 

@@ -1,8 +1,8 @@
+import { isDeepStrictEqual as same } from 'node:util';
 import { hashesOf, releaseOf } from '../../catalog.ts';
 import { activeBank, type Bank, bankHolding, withVersions } from '../../device/banks.ts';
 import type { FirmwareEvent } from '../../device/event.ts';
 import { ACCEPTED, isUnreadable, type Status } from '../../device/status.ts';
-import { same } from '../../same.ts';
 import type { Reading, TwoReports, Unreadable } from '../board-kind.ts';
 import type { EsrtNotes } from '../esrt/notes.ts';
 import {
