@@ -5,21 +5,23 @@ import reactHooks from 'eslint-plugin-react-hooks';
 import globals from 'globals';
 import ts from 'typescript-eslint';
 
-const FEATURES = [
-  'access',
-  'check-in',
-  'devices',
-  'events',
-  'groups',
-  'inventory',
-  'models',
-  'operations',
-  'policies',
-  'releases',
-  'rollouts',
-  'tallies',
-  'webhooks',
-];
+/** Which other features each may import. */
+const NEEDS = {
+  events: [],
+  access: ['events'],
+  counting: ['events'],
+  groups: ['counting', 'events'],
+  policies: ['events', 'groups'],
+  models: ['counting', 'events', 'policies'],
+  releases: ['counting', 'events', 'groups', 'models'],
+  rollouts: ['counting', 'events', 'groups', 'models', 'policies', 'releases'],
+  devices: ['access', 'counting', 'events', 'groups', 'models', 'releases', 'rollouts'],
+  'check-in': ['access', 'counting', 'devices', 'releases', 'rollouts'],
+  inventory: ['devices', 'events', 'models'],
+  webhooks: ['events', 'rollouts'],
+  operations: ['counting', 'models', 'releases'],
+};
+const FEATURES = Object.keys(NEEDS);
 const BASE = ['protocol', 'formats'];
 
 /** What each part of src/ may import, besides itself. The simulator is the independent check on the decisions. */
@@ -29,7 +31,7 @@ const LAYERS = {
   decisions: BASE,
   platform: [...BASE, 'generated'],
   simulator: BASE,
-  ...Object.fromEntries(FEATURES.map((feature) => [feature, [...FEATURES, 'decisions', 'platform', ...BASE]])),
+  ...Object.fromEntries(FEATURES.map((feature) => [feature, [...NEEDS[feature], 'decisions', 'platform', ...BASE]])),
   server: [...FEATURES, 'platform', ...BASE],
 };
 
@@ -52,14 +54,13 @@ const DECISIONS = {
   orders: ['boards/board-kind.ts', 'device'],
   verdicts: [],
   waves: [],
-  tallies: ['cohort.ts', 'device/rhythm.ts', 'orders/member.ts', 'verdicts/evidence.ts', 'waves'],
 };
 
 zones.push(
   ...Object.entries(DECISIONS).map(([part, allowed]) => ({
     target: `src/decisions/${part}`,
     from: 'src/decisions',
-    except: [part, 'catalog.ts', 'conditions.ts', 'counting.ts', ...allowed].map((name) => `./${name}`),
+    except: [part, 'catalog.ts', 'conditions.ts', 'amounts.ts', ...allowed].map((name) => `./${name}`),
   })),
   {
     target: [...FEATURES.map((feature) => `src/${feature}`), 'src/cli', 'src/decisions/decide.ts'],
@@ -103,18 +104,19 @@ export default defineConfig(
     languageOptions: { globals: globals.browser },
   },
   {
-    files: ['src/decisions/**/*.ts'],
+    files: ['src/{decisions,counting}/**/*.ts'],
+    ignores: ['src/counting/{counting.*,criteria,tallies,rules-in-sql}.ts'],
     rules: {
       'no-restricted-imports': [
         'error',
-        { patterns: [{ regex: '^(?!\\.|node:util$)', message: 'Decisions are pure.' }] },
+        { patterns: [{ regex: '^(?!\\.|node:util$)|/platform/|repository', message: 'Decisions are pure.' }] },
       ],
       'no-restricted-globals': ['error', 'Date', 'performance', 'process', 'crypto'],
       'no-restricted-properties': ['error', { object: 'Math', property: 'random' }],
     },
   },
   {
-    files: ['src/{decisions,check-in,rollouts,devices}/**/*.ts'],
+    files: ['src/{decisions,check-in,counting,rollouts,devices}/**/*.ts'],
     ignores: ['src/decisions/boards/*/**'],
     rules: {
       'no-restricted-syntax': [

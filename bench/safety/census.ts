@@ -1,4 +1,5 @@
-import { cohortOf } from '../../src/decisions/cohort.ts';
+import { cohortOf } from '../../src/counting/place-of.ts';
+import { isExposed as isToldToUpdate } from '../../src/counting/profile.ts';
 import { presentTroubles } from '../../src/decisions/device/health.ts';
 import { hearingOf } from '../../src/decisions/device/rhythm.ts';
 import { widelyExcused } from '../../src/decisions/verdicts/evidence.ts';
@@ -7,8 +8,8 @@ import { START, TICK } from './fleet.ts';
 /** Five idle poll times. A device that has not been heard for longer is not chosen for a wave. */
 export const OFFLINE_AFTER = 1500;
 
-const isExposed = ({ member }) =>
-  member && (member.attempts > 0 || !['pending', 'offered', 'withdrawn', 'skipped'].includes(member.state));
+const isExposed = ({ member, wave }) =>
+  member && isToldToUpdate({ wave, tried: member.attempts > 0, state: member.state });
 
 /** The counts that the server takes in SQL, kept as counters that change when a device does. */
 export class Census {

@@ -65,7 +65,7 @@ export class CheckIns {
       model: MODEL,
       boardKind: PLAIN_BOARD,
       record,
-      assignment: member ? { rollout: this.rollout, member } : null,
+      assignments: member ? [{ rollout: this.rollout, member }] : [],
       pinned: false,
       values,
       metricRules: [],

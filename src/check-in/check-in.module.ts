@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import { AccessModule } from '../access/access.module.ts';
+import { ReleasesModule } from '../releases/releases.module.ts';
 import { CheckInService } from './check-in.service.ts';
 import { DeviceReader } from './device-reader.ts';
 import { DeviceWriter } from './device-writer.ts';
@@ -10,7 +11,7 @@ import { PresenceService } from './presence.service.ts';
 import { SignedAnswerService } from './signed-answer.service.ts';
 
 @Module({
-  imports: [AccessModule],
+  imports: [AccessModule, ReleasesModule],
   controllers: [DownloadController],
   providers: [
     CheckInService,

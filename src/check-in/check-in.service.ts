@@ -19,7 +19,8 @@ import { changeOf } from './device-update.ts';
 import { DeviceReader, type DeviceRow, type Lookup } from './device-reader.ts';
 import { DeviceWriter } from './device-writer.ts';
 import { digestOf } from './digest.ts';
-import { ModelCache, type ModelContext } from './model-cache.ts';
+import { DownloadService } from './download.service.ts';
+import { ModelCache, type ModelContext, type Placement } from './model-cache.ts';
 import { pollSeconds } from './poll.ts';
 import { PresenceService } from './presence.service.ts';
 import { reachabilityDuring } from './reachability.ts';
@@ -37,8 +38,12 @@ const isUrgent = ({ row }: Lookup, { health, failsafe }: Report) =>
   Boolean(row?.memory?.trial ?? row?.memory?.delivery ?? failsafe?.holding) ||
   Object.values(health.checks).includes(false);
 
-const judgedAt = ({ judged }: ModelContext, now: number) =>
-  judged.filter(({ until }) => now < until).map(({ policy }) => policy);
+/** A device that is on its way is read by the policy of its own rollout alone. */
+function ownPolicy({ memory }: DeviceRow, [newest]: Placement[]) {
+  const isOnItsWay =
+    newest && (memory?.trial ?? memory?.delivery ?? isInquiring(newest.member, 'ill', 'returning', 'retrying'));
+  return isOnItsWay ? newest.rollout.policy : undefined;
+}
 
 @Injectable()
 export class CheckInService {
@@ -48,6 +53,7 @@ export class CheckInService {
     private readonly models: ModelCache,
     private readonly presence: PresenceService,
     private readonly signed: SignedAnswerService,
+    private readonly downloads: DownloadService,
     private readonly db: Database,
     private readonly keys: ServerKeysService,
     private readonly settings: Settings,
@@ -91,9 +97,20 @@ export class CheckInService {
     this.presence.note(deviceId, now, health, lookup, lookup.mark);
     this.meters.checkIns.unchanged++;
     return {
-      pollSeconds: pollSeconds(this.settings.env.TWINBANK_POLL_SECONDS, judgedAt(context, now), false),
+      pollSeconds: pollSeconds(this.settings.env.TWINBANK_POLL_SECONDS, context.judged, false),
       order: null,
     };
+  }
+
+  /** Why a device that has been told to roll back still lacks the files, if more patience will not bring them. */
+  private async deliveryFault({ memory, memberships }: DeviceRow, report: Report, context: ModelContext) {
+    const leaving = memberships.find(({ member }) => member.state === 'rolling-back' || member.state === 'stranded');
+    const order = memory?.bootId === report.bootId ? memory.order : null;
+    if (!leaving || order?.kind !== 'update' || report.staged.length > 0) return undefined;
+    const inStore = await this.downloads.faultInStore(context, order.hashes);
+    const isLate = leaving.overdue || leaving.member.state === 'stranded';
+    const error = report.error?.trim();
+    return inStore ?? (isLate && error ? `its agent says: ${error}` : undefined);
   }
 
   /** The device still counts as seen: the server's overload is not its silence. */
@@ -115,16 +132,16 @@ export class CheckInService {
   ): Promise<CheckInAnswer | null> {
     const at = this.clock.now();
     const now = at.getTime();
-    const { membership, memory, pinned } = row;
+    const { memory, pinned } = row;
     const record = memory && fromStored(memory);
     const orderKeyVersion = this.keys.newestAmong(report.serverKeyIds) ?? row.orderKeyVersion;
-    const rollout = membership ? context.rollouts.get(membership.rolloutNumber) : undefined;
-    const assignment = membership && rollout ? { rollout, member: membership.member } : null;
-    const judged = judgedAt(context, now);
-    const onItsWay =
-      assignment !== null &&
-      Boolean(memory?.trial ?? memory?.delivery ?? isInquiring(assignment.member, 'ill', 'returning', 'retrying'));
-    const metricRules = onItsWay ? assignment.rollout.policy.metrics : judged.flatMap((policy) => policy.metrics);
+    const assignments = row.memberships.flatMap((membership) => {
+      const rollout = context.rollouts.get(membership.rolloutNumber);
+      return rollout ? { ...membership, rollout } : [];
+    });
+    const { judged } = context;
+    const own = ownPolicy(row, assignments);
+    const metricRules = own?.metrics ?? judged.flatMap((policy) => policy.metrics);
 
     const account = report.failsafe?.account;
     const decision = decide(report, {
@@ -134,12 +151,13 @@ export class CheckInService {
       pinned,
       values: { ...(report.attributes ?? row.attributes), ...row.labels },
       reachability: account && (await reachabilityDuring(this.db, { ...lookup, deviceId: row.id }, account, at)),
-      assignment,
+      assignments,
+      deliveryFault: await this.deliveryFault(row, report, context),
       metricRules,
       now,
       newOrderId: randomUUID,
     });
-    const change = changeOf(row, record, decision, { report, at, rolloutId: rollout?.id, orderKeyVersion });
+    const change = changeOf(row, record, decision, { report, at, context, orderKeyVersion });
     // A replica that has yet to hear of a new key must not make the device forget it.
     const outdated =
       report.serverKeyIds !== undefined &&
@@ -155,7 +173,7 @@ export class CheckInService {
     this.meters.checkIns[change ? 'changed' : 'unchanged']++;
     if (decision.order) this.meters.orders[decision.order.kind]++;
 
-    const paced = onItsWay ? [...judged, assignment.rollout.policy] : judged;
+    const paced = own ? [...judged, own] : judged;
     const recipient = { deviceId: row.id, keyVersion: orderKeyVersion, needsKeys: outdated };
     const poll = pollSeconds(this.settings.env.TWINBANK_POLL_SECONDS, paced, decision.order?.reboot === 'now');
     if (!decision.order && !decision.instruction && !holding && !outdated) return { pollSeconds: poll, order: null };

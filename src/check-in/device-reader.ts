@@ -1,11 +1,20 @@
 import { Injectable } from '@nestjs/common';
+import { hasSay } from '../counting/rules-in-sql.ts';
 import type { Member } from '../decisions/orders/member.ts';
 import type { StoredRecord } from '../decisions/device/stored-record.ts';
 import type { Rhythm } from '../decisions/device/rhythm.ts';
 import { Batcher } from '../platform/batcher.ts';
-import { Database } from '../platform/database/database.ts';
+import { Database, sql } from '../platform/database/database.ts';
 import type { Attention } from '../protocol/states.ts';
 import type { FailedCheck } from './failed-checks.ts';
+
+export interface Membership {
+  rolloutNumber: number;
+  revision: number;
+  /** It has been in its step for longer than the deadline. */
+  overdue: boolean;
+  member: Member;
+}
 
 /** All that a check-in needs of one device. */
 export interface DeviceRow {
@@ -26,8 +35,8 @@ export interface DeviceRow {
   revision: number;
   /** How often the database has lost writes. A record that was written before the latest time is read as restored. */
   losses: number;
-  /** Its place in the latest rollout that has admitted it. */
-  membership: { rolloutNumber: number; revision: number; member: Member } | null;
+  /** Its places in the rollouts that still have a say over it, the newest first. */
+  memberships: Membership[];
 }
 
 export interface Lookup extends Rhythm {
@@ -58,7 +67,7 @@ const DEVICE = {
   failedChecks: 'd.failed_checks',
   revision: 'd.revision',
   losses: 'models.losses',
-} satisfies Record<Exclude<keyof DeviceRow, 'membership'>, string>;
+} satisfies Record<Exclude<keyof DeviceRow, 'memberships'>, string>;
 
 const MEMBER = {
   state: 'm.state',
@@ -75,22 +84,28 @@ const MEMBER = {
   soak: 'm.soak',
   inquiry: 'm.inquiry',
   probes: 'm.probes',
+  acceptedAt: `round(date_part('epoch', m.accepted_at) * 1000)`,
 } satisfies Record<keyof Member, string>;
 
+const MEMBERSHIPS = `FROM members m WHERE m.device_id = asked.id AND ${hasSay(sql`asked.id`).text}`;
+
+/** Of the model's rollouts, the mark has only the device's own, so a change to another makes it plan nothing again. */
 const READ = `
   SELECT asked.place::int, d.model_id, models.revision, state.mark, date_part('epoch', p.last_seen_at) * 1000,
     p.usual_gap_ms, coalesce(p.lapse_ms, 0), coalesce(date_part('epoch', p.lapse_ended_at) * 1000, 0),
     CASE WHEN state.needs_plan THEN json_build_array(${Object.values(DEVICE).join()}) END,
-    CASE WHEN state.needs_plan AND m.revision IS NOT NULL THEN
-      json_build_array(m.rollout_number, m.revision, json_build_array(${Object.values(MEMBER).join()})) END
+    CASE WHEN state.needs_plan AND places IS NOT NULL THEN (
+      SELECT json_agg(json_build_array(m.rollout_number, m.revision, m.overdue, json_build_array(${Object.values(MEMBER).join()}))
+        ORDER BY m.rollout_number + 0 DESC) ${MEMBERSHIPS}) END
   FROM unnest(string_to_array($1, ' ')::uuid[], string_to_array($2, ' ')) WITH ORDINALITY AS asked(id, digest, place)
     JOIN LATERAL (SELECT * FROM devices WHERE id = asked.id OFFSET 0) d ON TRUE
     JOIN LATERAL (SELECT * FROM models WHERE id = d.model_id OFFSET 0) models ON TRUE
-    LEFT JOIN LATERAL (SELECT * FROM presence WHERE device_id = asked.id OFFSET 0) p ON TRUE
-    LEFT JOIN LATERAL (
-      SELECT * FROM members WHERE device_id = asked.id AND wave IS NOT NULL ORDER BY rollout_number + 0 DESC LIMIT 1) m ON TRUE,
+    LEFT JOIN LATERAL (SELECT * FROM presence WHERE device_id = asked.id OFFSET 0) p ON TRUE,
+    LATERAL (
+      SELECT string_agg(concat_ws('.', m.rollout_number, m.revision, (SELECT revision FROM rollouts WHERE number = m.rollout_number)), '.') AS places
+      ${MEMBERSHIPS}) memberships,
     LATERAL (SELECT mark, mark IS DISTINCT FROM p.quiet AS needs_plan FROM (
-      SELECT concat_ws('.', asked.digest, d.status, d.key_generation, d.revision, models.revision, m.rollout_number, m.revision) AS mark
+      SELECT concat_ws('.', asked.digest, d.status, d.key_generation, d.revision, models.catalog_revision, places) AS mark
       OFFSET 0) marked) state`;
 
 type Columns = [
@@ -103,18 +118,19 @@ type Columns = [
   lapseMs: number,
   lapseEndedAt: number,
   device: unknown[] | null,
-  membership: [rolloutNumber: number, revision: number, member: unknown[]] | null,
+  memberships: [rolloutNumber: number, revision: number, overdue: boolean, member: unknown[]][] | null,
 ];
 
 function lookupOf(columns: Columns): Lookup {
-  const [, modelId, modelRevision, mark, lastSeenAt, usualMs, lapseMs, lapseEndedAt, device, membership] = columns;
+  const [, modelId, modelRevision, mark, lastSeenAt, usualMs, lapseMs, lapseEndedAt, device, memberships] = columns;
   const row = device && (named(DEVICE, device) as DeviceRow);
   if (row) {
-    row.membership = membership && {
-      rolloutNumber: membership[0],
-      revision: membership[1],
-      member: named(MEMBER, membership[2]) as Member,
-    };
+    row.memberships = (memberships ?? []).map(([rolloutNumber, revision, overdue, member]) => ({
+      rolloutNumber,
+      revision,
+      overdue,
+      member: named(MEMBER, member) as Member,
+    }));
   }
   return { modelId, modelRevision, mark, lastSeenAt, usualMs, lapseMs, lapseEndedAt, row };
 }

@@ -1,14 +1,17 @@
 import { isDeepStrictEqual as same } from 'node:util';
 import { hash } from 'node:crypto';
+import { releaseOf } from '../decisions/catalog.ts';
 import type { Decision } from '../decisions/decide.ts';
 import type { Member } from '../decisions/orders/member.ts';
 import { activeBank } from '../decisions/device/banks.ts';
 import type { DeviceRecord } from '../decisions/device/record.ts';
 import { type StoredRecord, toStored } from '../decisions/device/stored-record.ts';
 import { onsetsIn } from '../decisions/device/onsets.ts';
+import type { Install } from '../platform/database/database.ts';
 import type { Report } from '../protocol/report.ts';
 import type { DeviceRow } from './device-reader.ts';
 import { type FailedCheck, withNewFailures } from './failed-checks.ts';
+import type { ModelContext, Placement } from './model-cache.ts';
 import { type Note, notesOn } from './timeline-notes.ts';
 
 /** What one check-in writes. */
@@ -25,6 +28,7 @@ export interface Change extends Pick<
   /** The symptoms that have just begun. */
   onsets: string[];
   events: Note[];
+  install?: Pick<Install, 'model' | 'version' | 'payload' | 'cause' | 'rolloutNumber' | 'groupName' | 'startedBy'>;
   rolloutId?: string;
   rolloutNumber?: number;
   memberRevision?: number;
@@ -35,7 +39,7 @@ export interface Change extends Pick<
 export interface Occasion {
   report: Report;
   at: Date;
-  rolloutId: string | undefined;
+  context: ModelContext;
   orderKeyVersion: number;
 }
 
@@ -43,11 +47,10 @@ export interface Occasion {
 export function changeOf(
   row: DeviceRow,
   before: DeviceRecord | null,
-  decision: Decision,
-  { report, at, rolloutId, orderKeyVersion }: Occasion,
+  decision: Decision<Placement>,
+  { report, at, context, orderKeyVersion }: Occasion,
 ): Change | null {
-  const { record, member, concern, observed } = decision;
-  const { membership } = row;
+  const { record, assignment, member, concern, observed } = decision;
   const columns =
     observed.late && concern?.attention !== 'cloned'
       ? row
@@ -58,7 +61,7 @@ export function changeOf(
           error: report.error?.trim() ? report.error : null,
         };
   const { attention, attentionReason, attributes, error } = columns;
-  const memberMoved = member !== null && (observed.event !== null || !same(member, membership?.member));
+  const memberMoved = member !== null && (observed.event !== null || !same(member, assignment?.member));
   const stillFailing = before?.boot.id === record.boot.id ? before.health.failing : [];
   const failedChecks = observed.late ? undefined : withNewFailures(row.failedChecks, report.health, stillFailing, at);
   const log = report.log && hash('md5', report.log) !== row.logDigest ? report.log : undefined;
@@ -90,9 +93,21 @@ export function changeOf(
     failedChecks,
     onsets: onsetsIn(before, observed, at.getTime()),
     events: [...notesOn(row, before, decision, error)],
-    rolloutId,
-    rolloutNumber: membership?.rolloutNumber,
-    memberRevision: membership?.revision,
+    install: installOf(decision, context),
+    rolloutId: assignment?.rollout.id,
+    rolloutNumber: assignment?.rolloutNumber,
+    memberRevision: assignment?.revision,
     member: memberMoved ? member : undefined,
   };
+}
+
+function installOf(
+  { install: cause, record, assignment }: Decision<Placement>,
+  context: ModelContext,
+): Change['install'] {
+  if (!cause) return undefined;
+  const { version = null, payload = null } = releaseOf(context.model, activeBank(record.banks).releaseId) ?? {};
+  const { rolloutNumber = null, rollout } = (cause === 'found' ? null : assignment) ?? {};
+  const { groupName = null, startedBy = null } = rollout ?? {};
+  return { model: context.name, version, payload, cause, rolloutNumber, groupName, startedBy };
 }

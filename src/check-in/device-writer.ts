@@ -11,11 +11,11 @@ const WRITE = `
   WITH given AS (
     SELECT * FROM jsonb_to_recordset($1::jsonb) AS c(
       id uuid, revision int, losses int, at timestamptz, memory jsonb, state text, "releaseId" uuid, attention text, "attentionReason" text,
-      attributes jsonb, error text, log text, "failedChecks" jsonb, "orderKeyVersion" int, onsets text[], events jsonb,
+      attributes jsonb, error text, log text, "failedChecks" jsonb, "orderKeyVersion" int, onsets text[], events jsonb, install jsonb,
       "rolloutId" uuid, "rolloutNumber" int, "memberRevision" int, member jsonb)
   ), won AS MATERIALIZED (
-    SELECT c.*, d.tenant_id, d.model_id FROM given c,
-      LATERAL (SELECT tenant_id, model_id FROM devices WHERE id = c.id AND revision = c.revision FOR NO KEY UPDATE SKIP LOCKED) d
+    SELECT c.*, d.tenant_id, d.model_id, d.serial FROM given c,
+      LATERAL (SELECT tenant_id, model_id, serial FROM devices WHERE id = c.id AND revision = c.revision FOR NO KEY UPDATE SKIP LOCKED) d
     WHERE c."rolloutNumber" IS NULL OR EXISTS (
       SELECT FROM members WHERE device_id = c.id AND rollout_number + 0 = c."rolloutNumber" AND revision = c."memberRevision"
       FOR NO KEY UPDATE SKIP LOCKED)
@@ -28,16 +28,22 @@ const WRITE = `
     UPDATE members m SET state = n.state, reason = n.reason, attempts = n.attempts, rollback_attempts = n."rollbackAttempts",
       soaked = n.soaked, failure = n.failure, excused = n.excused, way_back_id = n."wayBackId", floor_blocked = n."floorBlocked",
       free_attempts = n."freeAttempts", cut_offs = n."cutOffs", soak = n.soak, inquiry = n.inquiry, probes = n.probes,
+      accepted_at = to_timestamp(n."acceptedAt" / 1000),
       failed_at = CASE WHEN n.failure IS NOT NULL THEN coalesce(m.failed_at, c.at) END,
       failure_reason = CASE WHEN n.failure IS NOT NULL THEN CASE WHEN n.failure = m.failure THEN coalesce(m.failure_reason, n.reason) ELSE n.reason END END,
       since = c.at, overdue = false, revision = m.revision + 1
     FROM won c, jsonb_to_record(c.member) AS n(state text, reason text, attempts int, "rollbackAttempts" int, soaked boolean,
       failure text, excused boolean, "wayBackId" uuid, "floorBlocked" boolean, "freeAttempts" int, "cutOffs" int,
-      soak jsonb, inquiry jsonb, probes int)
+      soak jsonb, inquiry jsonb, probes int, "acceptedAt" float8)
     WHERE c.member IS NOT NULL AND m.device_id = ANY (ARRAY[c.id]) AND m.rollout_number + 0 = c."rolloutNumber"
   ), events_written AS (
     INSERT INTO events (tenant_id, rollout_id, device_id, type, message, at)
     SELECT c.tenant_id, c."rolloutId", c.id, e.type, e.message, c.at FROM won c, jsonb_to_recordset(c.events) AS e(type text, message text)
+  ), installs_written AS (
+    INSERT INTO installs (tenant_id, device_id, serial, at, model, version, payload, cause, rollout_number, group_name, started_by)
+    SELECT c.tenant_id, c.id, c.serial, c.at, i.* FROM won c, jsonb_to_record(c.install) AS i(
+      model text, version text, payload text, cause text, "rolloutNumber" int, "groupName" text, "startedBy" text)
+    WHERE c.install IS NOT NULL
   ), faults_written AS (
     INSERT INTO faults (model_id, device_id, symptom, at) SELECT model_id, id, unnest(onsets), at FROM won
   )

@@ -1,7 +1,8 @@
 import type { Readable } from 'node:stream';
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { requireAdmitted, unknownDevice } from '../devices/identity.service.ts';
-import type { CapsuleFile } from '../decisions/catalog.ts';
+import { type CapsuleFile, hashesOf, sameSet } from '../decisions/catalog.ts';
 import { type BlobKey, BlobStore, type ByteRange } from '../platform/blobs/blob-store.ts';
 import { within } from '../platform/deadline.ts';
 import { notFound, unavailable } from '../platform/http/problem.ts';
@@ -17,6 +18,8 @@ export interface Download {
   open(range?: ByteRange): Promise<Buffer | Readable>;
 }
 
+const LOOK = { patienceMs: 2000, restMs: 2000 };
+
 const PRESIGN = { patienceMs: 2000, restMs: 10_000 };
 
 @Injectable()
@@ -25,6 +28,8 @@ export class DownloadService {
   private readonly cache: CapsuleCache;
   private readonly warnOfSigning: (error: unknown) => void;
   private presignsFrom = 0;
+  /** A whole fleet may be asking for a file that is missing. */
+  private readonly looks = new LRUCache<string, Promise<boolean>>({ max: 1000, ttl: LOOK.restMs });
 
   constructor(
     private readonly reader: DeviceReader,
@@ -58,6 +63,23 @@ export class DownloadService {
       });
     };
     return { size: file.size, open };
+  }
+
+  /** Names the first of these files that the store cannot give. A store that is only slow is not at fault. */
+  async faultInStore({ tenantId, model }: ModelContext, hashes: readonly string[]): Promise<string | undefined> {
+    const release = [...model.releases.values()].find(({ files }) => sameSet(hashesOf(files), hashes));
+    for (const { sha256, size } of release?.files ?? []) {
+      const read = () =>
+        this.cache.read({ tenantId, sha256 }, size, { start: 0, end: 0 }).then(
+          () => true,
+          () => false,
+        );
+      const look = this.looks.get(tenantId + sha256) ?? within(LOOK.patienceMs, 'The store', read()).catch(() => true);
+      if (!this.looks.has(tenantId + sha256)) this.looks.set(tenantId + sha256, look);
+      if (!(await look))
+        return `the capsule ${sha256} of ${release?.version} is missing from the store, or damaged. Upload that release again.`;
+    }
+    return undefined;
   }
 
   /** Signing may wait for a service that hands out credentials. A check-in, which may carry a revert, must not. */

@@ -5,17 +5,24 @@ import type { CapsuleFile, Model } from '../decisions/catalog.ts';
 import type { Directive } from '../decisions/orders/member.ts';
 import { Database, type Rollout } from '../platform/database/database.ts';
 import type { Policy } from '../protocol/policy.ts';
-import { isLive, type RolloutState } from '../protocol/states.ts';
-import { loadCatalog } from '../releases/catalog.ts';
+import type { RolloutState } from '../protocol/states.ts';
+import { CatalogCache } from '../releases/catalog-cache.ts';
 import { judgingOf } from '../rollouts/rollout.ts';
+import type { Membership } from './device-reader.ts';
+
+type NamedDirective = Directive & Pick<Rollout, 'id' | 'groupName' | 'startedBy'>;
+
+/** A device's place in a rollout, with what that rollout says to it. */
+export type Placement = Membership & { rollout: NamedDirective };
 
 export interface ModelContext {
   tenantId: string;
+  name: string;
   model: Model;
   /** By rollout number. */
-  rollouts: ReadonlyMap<number, Directive & { id: string }>;
-  /** The policies under which the model's devices are being judged, each until a time. */
-  judged: { policy: Policy; until: number }[];
+  rollouts: ReadonlyMap<number, NamedDirective>;
+  /** The policies under which the model's devices are being judged. */
+  judged: Policy[];
   /** Everything that its devices may download, by hash. */
   files: ReadonlyMap<string, CapsuleFile | ControlFile>;
 }
@@ -28,7 +35,10 @@ export interface ModelContext {
 export class ModelCache {
   private readonly entries = new Map<string, { revision: number; context: Promise<ModelContext> }>();
 
-  constructor(private readonly db: Database) {}
+  constructor(
+    private readonly db: Database,
+    private readonly catalogs: CatalogCache,
+  ) {}
 
   get(modelId: string, revision: number): Promise<ModelContext> {
     const cached = this.entries.get(modelId);
@@ -41,34 +51,26 @@ export class ModelCache {
 
   private async load(modelId: string): Promise<ModelContext> {
     // Rollouts first: whatever release one of them names exists by the time that the catalog is read.
-    const { tenantId, rollouts } = await this.db.model.findUniqueOrThrow({
-      where: { id: modelId },
-      include: { rollouts: true },
-    });
-    const model = await loadCatalog(this.db, modelId);
+    const rollouts = await this.db.rollout.findMany({ where: { modelId } });
+    const { tenantId, name, catalogRevision } = await this.db.model.findUniqueOrThrow({ where: { id: modelId } });
+    const model = await this.catalogs.get(this.db, modelId, catalogRevision);
     const files = [...model.releases.values()].flatMap((release) => release.files);
     return {
       tenantId,
+      name,
       model,
       rollouts: new Map(rollouts.map((rollout) => [rollout.number, directiveOf(rollout)])),
-      judged: rollouts.flatMap((rollout) => {
-        const { state, policy, watchUntil } = rollout;
-        const { probing, outages } = judgingOf(rollout).advice;
-        const prolonged = state === 'completed' && (probing || outages.length > 0);
-        const until =
-          prolonged || (state !== 'scheduled' && isLive(state as RolloutState)) ? Infinity : watchUntil?.getTime();
-        return until === undefined ? [] : { policy: policy as Policy, until };
-      }),
+      judged: rollouts.filter(({ judgedSince }) => judgedSince).map(({ policy }) => policy as Policy),
       files: new Map([...files, ...boardOf(model).controlFiles(model)].map((file) => [file.sha256, file])),
     };
   }
 }
 
-function directiveOf(rollout: Rollout): Directive & { id: string } {
-  const { id, releaseId, fallbackId, floorApproved } = rollout;
+function directiveOf(rollout: Rollout): NamedDirective {
+  const { id, groupName, startedBy, releaseId, fallbackId, floorApproved } = rollout;
   const [state, policy] = [rollout.state as RolloutState, rollout.policy as Policy];
   return {
-    id,
+    ...{ id, groupName, startedBy },
     state,
     policy,
     releaseId,

@@ -15,7 +15,7 @@ export interface Note {
 export function* notesOn(
   row: DeviceRow,
   before: DeviceRecord | null,
-  { record, observed, member, order, concern }: Decision,
+  { record, observed, assignment, member, order, concern }: Decision,
   error: string | null,
 ): Iterable<Note> {
   if (observed.late && concern?.attention !== 'cloned') return;
@@ -33,10 +33,10 @@ export function* notesOn(
       ? { type: 'health.failing', message: `Failing: ${record.health.failing.join(', ')}.` }
       : { type: 'health.passing', message: 'Every check passes.' };
   }
-  if (member?.soaked && !row.membership?.member.soaked)
+  if (member?.soaked && !assignment?.member.soaked)
     yield { type: 'device.soaked', message: 'Healthy for the whole soak.' };
   const inquiry = member?.inquiry;
-  const told = inquiry && inquiry.stage !== row.membership?.member.inquiry?.stage && STAGES[inquiry.stage];
+  const told = inquiry && inquiry.stage !== assignment?.member.inquiry?.stage && STAGES[inquiry.stage];
   if (told) yield { ...told, message: `${inquiry.symptom.trim()}: ${told.message}` };
   if (error && error !== row.error) yield { type: 'agent.error', message: error };
   if (concern && concern.attention !== row.attention && concern.reason !== record.status.detail) {

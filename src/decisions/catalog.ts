@@ -1,6 +1,6 @@
 import type { UpdateBankRule } from '../formats/metadata/reader.ts';
 import type { Filter } from '../protocol/filter.ts';
-import type { BoardKindName, UBootBehaviour } from '../protocol/states.ts';
+import type { BlockReach, BoardKindName, UBootBehaviour } from '../protocol/states.ts';
 
 export interface CapsuleFile {
   name: string;
@@ -16,8 +16,12 @@ export interface Release {
   /** Each image's MSS1 version, in index order; 0 where it has none. */
   fwVersions: number[];
   files: CapsuleFile[];
-  /** A rollout of it was reverted, and nobody has cleared it. */
+  /** Names its firmware, whatever the version and the signature. */
+  payload?: string;
+  /** Its firmware has failed, or was reverted or recalled, and nobody has cleared it. */
   blocked: boolean;
+  /** Whom that takes back, and since when. */
+  block?: { takesBack: BlockReach; at: number };
   /** Its signers are still among the model's certificates. */
   trusted: boolean;
   /** Its bridge: a device must run that release, or a later one, before it gets this one. */

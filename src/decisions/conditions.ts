@@ -1,6 +1,6 @@
-import { describeFilter } from '../protocol/filter.ts';
+import { describeFilter, meets } from '../protocol/filter.ts';
 import { isNewer, type Model, type Release, releaseOf } from './catalog.ts';
-import type { Values } from './counting.ts';
+import { valueIn, type Values } from './amounts.ts';
 
 // The two conditions that a release can set: which devices it is for, and what they must run first.
 
@@ -27,10 +27,7 @@ export function hasCrossed(model: Model, { releaseId, versions }: Running, bridg
   return [running, ...bridgesTo(model, running)].some((step) => step.id === bridge.id || isNewer(step, bridge));
 }
 
-export const isFor = ({ filter }: Release, values: Values) =>
-  (filter ?? []).every(
-    ({ key, op, values: listed }) => listed.some((value) => value === values[key]) === (op === 'in'),
-  );
+export const isFor = ({ filter }: Release, values: Values) => meets(filter ?? [], ({ key }) => valueIn(values, key));
 
 export const notForIt = ({ version, filter }: Release) => `${version} is only for ${describeFilter(filter ?? [])}`;
 

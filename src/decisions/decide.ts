@@ -4,14 +4,17 @@ import type { MemberState } from '../protocol/states.ts';
 import type { BoardKind } from './boards/board-kind.ts';
 import { boardOf } from './boards/kinds.ts';
 import { type Model, releaseOf } from './catalog.ts';
-import type { Values } from './counting.ts';
+import type { Values } from './amounts.ts';
+import { activeBank, onLeaving } from './device/banks.ts';
 import { type PlannedOrder, withOrder } from './device/delivery.ts';
 import { presentTroubles } from './device/health.ts';
+import { type InstallCause, nextRan } from './device/installs.ts';
 import { observe, type Observed } from './device/observe.ts';
 import type { DeviceRecord } from './device/record.ts';
 import { type Concern, concernOf } from './orders/attention.ts';
-import { backFromRelease, cancelled } from './orders/back-from-release.ts';
+import { backFromRelease, keepAccepted } from './orders/back-from-release.ts';
 import { afterCutOff, type Reachability } from './orders/cut-off.ts';
+import { type Destination, destinationOf } from './orders/destination.ts';
 import { isInquiring } from './orders/inquiry.ts';
 import { instructionFor, type PlannedInstruction } from './orders/instruction.ts';
 import type { Assignment, Course, Member, Situation } from './orders/member.ts';
@@ -19,7 +22,7 @@ import { plan } from './orders/plan.ts';
 import { towardRelease } from './orders/toward-release.ts';
 import { isWindowOpen } from './waves/windows.ts';
 
-export interface Facts {
+export interface Facts<Place extends Assignment = Assignment> {
   model: Model;
   record: DeviceRecord | null;
   serial?: string;
@@ -28,8 +31,9 @@ export interface Facts {
   values?: Values;
   /** A benchmark may bring a kind of board of its own. Default: the model's. */
   boardKind?: BoardKind;
-  /** The latest rollout that has admitted the device. It goes on governing after it has ended. */
-  assignment: Assignment | null;
+  /** Its places in the rollouts that still have a say over it, the newest first. */
+  assignments: readonly Place[];
+  deliveryFault?: string;
   metricRules: readonly MetricRule[];
   /** Needed only for a report with an account. */
   reachability?: Reachability;
@@ -37,80 +41,99 @@ export interface Facts {
   newOrderId: () => string;
 }
 
-export interface Decision {
+export interface Decision<Place extends Assignment = Assignment> {
   observed: Observed;
   /** With the order noted. */
   record: DeviceRecord;
   order: (PlannedOrder & { id: string }) | null;
   instruction: PlannedInstruction | null;
+  /** The rollout that has answered, and the device's new place in it. */
+  assignment: Place | null;
   member: Member | null;
+  /** Why it runs other firmware than at its last report, if it does. */
+  install: InstallCause | null;
   concern: Concern | null;
 }
 
-/** One check-in, whole: observe the report, ask the rollout, plan the order. */
-export function decide(report: Report, facts: Facts): Decision {
+/** One check-in, whole: observe the report, find the device's destination, plan the order. */
+export function decide<Place extends Assignment>(report: Report, facts: Facts<Place>): Decision<Place> {
   const { model, serial, metricRules, now } = facts;
-  const seen = observe(report, facts.record, {
-    model,
-    board: facts.boardKind ?? boardOf(model),
-    serial,
-    metricRules,
-    now,
-  });
-  const situation = situationOf(seen, facts);
+  const board = facts.boardKind ?? boardOf(model);
+  const seen = observe(report, facts.record, { model, board, serial, metricRules, now });
+  const destination = destinationOf(facts.assignments, seen.record, model, now);
+  const assignment = destination?.assignment ?? null;
+  const cause = causeOfFirmware(seen, assignment);
+  if (seen.readable) seen.record.ran = nextRan(seen.record, cause, seen.rebooted);
+
+  const situation = assignment && situationOf(seen, assignment, facts);
   const observed = situation ? { ...seen, record: situation.observed.record } : seen;
-  const course = situation && courseOf(situation);
+  const course = situation && destination && courseOf(situation, destination);
   const planned = plan(observed, course?.wanted ?? { kind: 'nothing' }, now, course?.condition);
-  const member = course?.standing(planned) ?? facts.assignment?.member ?? null;
-  const delivery = observed.late
-    ? observed.record.delivery
-    : withOrder(observed.record.delivery, planned.order, observed.staged, facts.newOrderId);
-  const record = { ...observed.record, delivery };
+  const member = assignment && withAccept(assignment.member, course?.standing(planned) ?? assignment.member, now);
+  const record = observed.late ? observed.record : ordered(observed, planned.order, assignment, facts);
+  const { order } = record.delivery;
   return {
     observed,
     record,
-    order: planned.order && delivery.order && { ...planned.order, id: delivery.order.id },
+    order: planned.order && order && { ...planned.order, id: order.id },
     instruction: situation && member && instructionFor({ ...situation, member, observed: { ...observed, record } }),
+    assignment,
     member,
+    install: hasOtherFirmware(facts.record, observed) ? cause : null,
     concern: concernOf(observed, planned, member),
   };
 }
 
-function situationOf(
-  observed: Observed,
-  { assignment, pinned, values = {}, reachability, now }: Facts,
-): Situation | null {
-  if (!assignment || observed.late) return null;
-  const { windows, timeZoneAttribute } = assignment.rollout.policy;
+function situationOf(observed: Observed, { rollout, member }: Assignment, facts: Facts): Situation | null {
+  if (observed.late) return null;
+  const { pinned, values = {}, reachability, deliveryFault, now } = facts;
+  const { windows, timeZoneAttribute } = rollout.policy;
   const mayReboot = isWindowOpen(windows, now, timeZoneAttribute && values[timeZoneAttribute]);
-  const situation = {
-    rollout: assignment.rollout,
-    member: assignment.member,
-    observed,
-    pinned,
-    values,
-    mayReboot,
-    now,
-  };
+  const situation = { rollout, member, observed, pinned, values, mayReboot, deliveryFault, now };
   return observed.news && reachability ? afterCutOff(situation, observed.news, reachability) : situation;
 }
 
-function courseOf(situation: Situation): Course | null {
+function courseOf(situation: Situation, { heading }: Destination): Course | null {
   const release = releaseOf(situation.observed.model, situation.rollout.releaseId);
   if (!release) return null;
-  switch (situation.rollout.state) {
-    case 'scheduled':
-    case 'running':
-    case 'paused':
-    case 'awaiting-approval':
-    case 'completed':
+  switch (heading) {
+    case 'release':
       return towardRelease(situation, release);
-    case 'reverting':
-    case 'reverted':
+    case 'way-back':
       return backFromRelease(situation, release);
-    case 'cancelled':
-      return cancelled(situation, release);
+    case 'accepted':
+      return keepAccepted(situation, release);
   }
+}
+
+function withAccept(before: Member, after: Member, now: number): Member {
+  const isFirst = after.state === 'accepted' && before.state !== 'accepted' && after.acceptedAt === null;
+  return isFirst ? { ...after, acceptedAt: now } : after;
+}
+
+function ordered(
+  { record, staged }: Observed,
+  order: PlannedOrder | null,
+  assignment: Assignment | null,
+  { newOrderId }: Facts,
+): DeviceRecord {
+  const delivery = withOrder(record.delivery, order, staged, newOrderId);
+  if (order?.kind !== 'update') return { ...record, delivery };
+  const healthy = order.releaseId === assignment?.rollout.releaseId && record.health.failing.length === 0;
+  return { ...record, delivery, banks: onLeaving(record.banks, healthy) };
+}
+
+const GOING_BACK: readonly MemberState[] = ['reverting', 'rolling-back', 'stranded'];
+
+function causeOfFirmware({ record, event }: Observed, assignment: Assignment | null): InstallCause {
+  if (activeBank(record.banks).releaseId === assignment?.rollout.releaseId) return 'rollout';
+  const wentBack = event?.type === 'left-trial' || event?.type === 'fell-back';
+  return wentBack || (assignment && GOING_BACK.includes(assignment.member.state)) ? 'way-back' : 'found';
+}
+
+function hasOtherFirmware(before: DeviceRecord | null, { record: { banks }, readable }: Observed): boolean {
+  if (!readable) return false;
+  return before?.banks.active !== banks.active || activeBank(before.banks).releaseId !== activeBank(banks).releaseId;
 }
 
 const RESTING: readonly MemberState[] = [

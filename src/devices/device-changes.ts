@@ -1,3 +1,4 @@
+import { LEFT_FOR_A_PERSON } from '../counting/rules-in-sql.ts';
 import { Prisma, sql, type Sql, type Transaction } from '../platform/database/database.ts';
 import { unprocessable } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
@@ -16,27 +17,18 @@ export interface DeviceChange {
   afterwards?: (tx: Transaction, ids: string[], now: Date) => Promise<void>;
 }
 
-/** The latest rollout that has admitted a device governs it. */
-const GOVERNS = sql`m.wave IS NOT NULL AND NOT EXISTS (
-  SELECT FROM members later
-  WHERE later.device_id = m.device_id AND later.wave IS NOT NULL AND later.rollout_number > m.rollout_number)`;
-
 export const RETRY: DeviceChange = {
   action: 'retry',
   message: 'It may try again.',
   assignments: [sql`attention = NULL`, sql`attention_reason = NULL`],
-  affects: sql`d.id IN (SELECT m.device_id FROM members m WHERE m.state IN ('quarantined', 'stranded') AND ${GOVERNS})`,
+  affects: sql`EXISTS (SELECT FROM members m WHERE m.device_id = d.id AND ${LEFT_FOR_A_PERSON})`,
   async afterwards(tx, ids, now) {
-    const members = sql`m.device_id = ANY (${ids}::uuid[]) AND ${GOVERNS}`;
-    await tx.$executeRaw`
-      WITH retried AS (
-        UPDATE members m SET rollback_attempts = 0, since = ${now}, revision = revision + 1
-        WHERE ${members} RETURNING rollout_number)
-      UPDATE rollouts SET due_at = ${now} WHERE number IN (SELECT rollout_number FROM retried)`;
+    const members = sql`m.device_id = ANY (${ids}::uuid[]) AND ${LEFT_FOR_A_PERSON}`;
+    await tx.$executeRaw`UPDATE members m SET rollback_attempts = 0, since = ${now}, revision = revision + 1 WHERE ${members}`;
     await tx.$executeRaw`
       UPDATE members m SET state = 'pending', reason = '', attempts = 0, free_attempts = 0, cut_offs = 0, probes = 0,
         soak = NULL, inquiry = NULL, soaked = false, failure = NULL, failure_reason = NULL, failed_at = NULL,
-        excused = false, overdue = false
+        excused = false, overdue = false, accepted_at = NULL
       WHERE ${members} AND m.state = 'quarantined'`;
   },
 };

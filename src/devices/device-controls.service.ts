@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { audit } from '../events/audit.ts';
 import { Clock } from '../platform/clock.ts';
-import { Database } from '../platform/database/database.ts';
+import { Database, sql } from '../platform/database/database.ts';
 import { conflict } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
 import type { devices, DeviceView } from '../protocol/api/devices.ts';
@@ -18,6 +18,7 @@ import {
   REVOKE,
   together,
 } from './device-changes.ts';
+import { DeviceFiltersService } from './device-filters.service.ts';
 import { keyFingerprint } from './device-key.ts';
 import type { DetailRow } from './device-view.ts';
 import { type DeviceName, DevicesService } from './devices.service.ts';
@@ -29,6 +30,7 @@ export class DeviceControlsService {
     private readonly db: Database,
     private readonly clock: Clock,
     private readonly devices: DevicesService,
+    private readonly filters: DeviceFiltersService,
   ) {}
 
   update(actor: Actor, which: DeviceName, changes: Parsed<typeof devices.update, 'body'>): Promise<DeviceView> {
@@ -49,8 +51,8 @@ export class DeviceControlsService {
   }
 
   retry(actor: Actor, which: DeviceName): Promise<DeviceView> {
-    return this.change(actor, which, ({ serial, members: [member] }) => {
-      if (member?.state !== 'quarantined' && member?.state !== 'stranded') {
+    return this.change(actor, which, async ({ id, serial }) => {
+      if ((await this.filters.count(sql`d.id = ${id}::uuid AND ${RETRY.affects}`)) === 0) {
         throw conflict(
           'nothing-to-retry',
           `${serial} is not quarantined or stranded in a rollout. A new rollout can take it.`,
@@ -96,10 +98,10 @@ export class DeviceControlsService {
   private async change(
     actor: Actor,
     which: DeviceName,
-    changeOf: (device: DetailRow) => DeviceChange,
+    changeOf: (device: DetailRow) => DeviceChange | Promise<DeviceChange>,
   ): Promise<DeviceView> {
     const device = await this.devices.named(actor, which);
-    const change = changeOf(device);
+    const change = await changeOf(device);
     await this.db.$transaction(async (tx) => {
       await applyChange(tx, actor, [device.id], change, this.clock.now());
       await audit(tx, actor, `device.${change.action}`, device.serial, { id: device.id, message: change.message });

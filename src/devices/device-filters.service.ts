@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { isSilent, needOf } from '../counting/rules-in-sql.ts';
 import { filterWarnings } from '../groups/filter-warnings.ts';
 import { GroupsService } from '../groups/groups.service.ts';
 import { inGroup, matching } from '../groups/membership.ts';
@@ -32,9 +33,9 @@ export class DeviceFiltersService {
 
   /** A condition on a row of `devices` that is called d. */
   async condition(actor: Actor, filter: DeviceFilter): Promise<Sql> {
-    const { search, model, group, release, state, status, attention, key, where } = filter;
+    const { search, model, group, release, state, status, attention, need, firmware, key, where } = filter;
     const { silentBefore } = this;
-    const silent = sql`EXISTS (SELECT FROM presence seen WHERE seen.device_id = d.id AND seen.last_seen_at < ${silentBefore})`;
+    const silent = isSilent(silentBefore);
     const conditions = [
       sql`d.tenant_id = ${actor.tenantId}::uuid`,
       search && sql`strpos(lower(d.serial), lower(${search})) > 0`,
@@ -45,6 +46,8 @@ export class DeviceFiltersService {
       key && KEY_CONDITIONS[key],
       status && sql`d.status = ${status}`,
       attention && sql`d.attention = ${attention}`,
+      need && (need === 'any' ? sql`${needOf(silent)} IS NOT NULL` : sql`${needOf(silent)} = ${need}`),
+      firmware && sql`d.release_id IN (SELECT id FROM releases JOIN blocks USING (model_id, payload))`,
       where && matching(where, { silentBefore }),
     ];
     return Prisma.join(

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { needOf } from '../counting/rules-in-sql.ts';
 import { Prisma, sql, type Sql } from '../platform/database/database.ts';
 import { cursorKey } from '../platform/http/page.ts';
 import type { DeviceQuery, DeviceSort } from '../protocol/api/devices.ts';
@@ -21,8 +22,8 @@ const sortKeys = (silentBefore: Date): Record<Exclude<DeviceSort, 'serial'>, Sor
     release: { value: sql`coalesce(d.release_id::text, '') COLLATE "C"` },
     state: { value: sql`CASE WHEN ${silent} THEN 'silent' ELSE d.state END COLLATE "C"`, join: PRESENCE },
     attention: {
-      value: sql`CASE WHEN d.status = 'revoked' THEN '5' WHEN d.attention IS NOT NULL THEN '1' || d.attention
-        WHEN d.status = 'pending' THEN '2' WHEN ${silent} THEN '3' ELSE '4' END COLLATE "C"`,
+      value: sql`CASE coalesce(${needOf(silent)}, d.status)
+        WHEN 'pending' THEN '2' WHEN 'silent' THEN '3' WHEN 'active' THEN '4' WHEN 'revoked' THEN '5' ELSE '1' || d.attention END COLLATE "C"`,
       join: PRESENCE,
     },
     'last-seen': {

@@ -8,17 +8,20 @@ import { startsUsed } from '../decisions/device/trial.ts';
 import { plannedModel } from '../models/planned-model.ts';
 import type { Prisma } from '../platform/database/database.ts';
 import type { DeviceStatus } from '../protocol/api/device-filter.ts';
-import type { DeviceSummary, DeviceView, Need } from '../protocol/api/devices.ts';
+import type { DeviceSummary, DeviceView } from '../protocol/api/devices.ts';
 import { NEXT_STEPS } from '../protocol/next-steps.ts';
-import type { Attention, DeviceState, MemberState } from '../protocol/states.ts';
+import { type Attention, type DeviceState, type MemberState, needOf } from '../protocol/states.ts';
 import { keyFingerprint } from './device-key.ts';
 
 export const summaryInclude = { model: true, presence: true } as const;
 
+const LATEST_MOVE: Prisma.MemberOrderByWithRelationInput[] = [{ since: 'desc' }, { rolloutNumber: 'desc' }];
+
 export const detailInclude = {
   ...summaryInclude,
   groups: { include: { group: true } },
-  members: { include: { rollout: true }, where: { wave: { not: null } }, orderBy: { rolloutNumber: 'desc' }, take: 1 },
+  // The rollout in which it last moved.
+  members: { include: { rollout: true }, where: { wave: { not: null } }, orderBy: LATEST_MOVE, take: 1 },
 } as const;
 
 export type SummaryRow = Prisma.DeviceGetPayload<{ include: typeof summaryInclude }>;
@@ -34,16 +37,11 @@ export interface ViewContext {
 
 const recordOf = ({ memory }: SummaryRow) => (memory ? fromStored(memory as unknown as StoredRecord) : null);
 
-function needOf({ status, attention }: SummaryRow, silent: boolean): Need | null {
-  if (status !== 'active') return status === 'pending' ? 'pending' : null;
-  return (attention as Attention | null) ?? (silent ? 'silent' : null);
-}
-
-export function deviceSummary(row: SummaryRow, { versions, silentBefore }: ViewContext): DeviceSummary {
+export function deviceSummary(row: SummaryRow, { versions, blocked, silentBefore }: ViewContext): DeviceSummary {
   const { id, serial, model, presence, pinned, attentionReason } = row;
   const [record, planned] = [recordOf(row), plannedModel(model)];
   const silent = presence !== null && presence.lastSeenAt < silentBefore;
-  const need = needOf(row, silent);
+  const need = needOf({ status: row.status, attention: row.attention as Attention | null, silent });
   return {
     id,
     serial,
@@ -51,6 +49,7 @@ export function deviceSummary(row: SummaryRow, { versions, silentBefore }: ViewC
     status: row.status as DeviceStatus,
     state: silent ? 'silent' : (row.state as DeviceState),
     release: versions.get(row.releaseId) ?? null,
+    onBlockedRelease: blocked.has(row.releaseId),
     activeBank: record?.banks.active ?? null,
     previousBank: record?.banks.previous ?? null,
     updateBank: record && boardOf(planned).updateBank(record, planned),

@@ -1,9 +1,9 @@
 import { Controller } from '@nestjs/common';
+import { CountingService } from '../counting/counting.service.ts';
 import { type Call, Input, Route } from '../platform/http/route.ts';
 import type { Answer } from '../protocol/api/endpoint.ts';
 import { devices as api } from '../protocol/api/devices.ts';
 import { DevicesService } from './devices.service.ts';
-import { TalliesService } from '../tallies/tallies.service.ts';
 import { DeviceControlsService } from './device-controls.service.ts';
 import { FleetService } from './fleet.service.ts';
 
@@ -13,7 +13,7 @@ export class DevicesController {
     private readonly devices: DevicesService,
     private readonly controls: DeviceControlsService,
     private readonly summary: FleetService,
-    private readonly tallies: TalliesService,
+    private readonly counting: CountingService,
   ) {}
 
   @Route(api.fleet)
@@ -23,7 +23,7 @@ export class DevicesController {
 
   @Route(api.recount)
   recount(@Input() { actor }: Call<typeof api.recount>): Answer<typeof api.recount> {
-    return this.tallies.recount(actor);
+    return this.counting.recount(actor);
   }
 
   @Route(api.list)

@@ -3,7 +3,7 @@ import { AccessModule } from '../access/access.module.ts';
 import { EventsModule } from '../events/events.module.ts';
 import { GroupsModule } from '../groups/groups.module.ts';
 import { ModelsModule } from '../models/models.module.ts';
-import { TalliesModule } from '../tallies/tallies.module.ts';
+import { CountingModule } from '../counting/counting.module.ts';
 import { BulkController } from './bulk.controller.ts';
 import { BulkService } from './bulk.service.ts';
 import { DeviceControlsService } from './device-controls.service.ts';
@@ -19,7 +19,7 @@ import { IdentityService } from './identity.service.ts';
 import { SignInStore } from './sign-in-store.ts';
 
 @Module({
-  imports: [AccessModule, EventsModule, GroupsModule, ModelsModule, TalliesModule],
+  imports: [AccessModule, EventsModule, GroupsModule, ModelsModule, CountingModule],
   controllers: [DevicesController, BulkController, EnrollmentTokensController, IdentityController],
   providers: [
     DevicesService,

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { countOf } from '../decisions/counting.ts';
+import { CountingService } from '../counting/counting.service.ts';
+import { countOf } from '../decisions/amounts.ts';
 import { TimelineService } from '../events/timeline.service.ts';
 import { Database, type Sql } from '../platform/database/database.ts';
 import { type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
@@ -9,7 +10,7 @@ import { deviceFilter } from '../protocol/api/device-filter.ts';
 import type { DevicePage, DeviceQuery, DeviceView } from '../protocol/api/devices.ts';
 import type { EventView } from '../protocol/api/events.ts';
 import { isId } from '../protocol/fields.ts';
-import { TalliesService } from '../tallies/tallies.service.ts';
+import { releasesOfTenant } from '../releases/catalog.ts';
 import { DeviceFiltersService } from './device-filters.service.ts';
 import { pageSql, type Placed } from './device-order.ts';
 import {
@@ -33,7 +34,7 @@ export class DevicesService {
     private readonly db: Database,
     private readonly filters: DeviceFiltersService,
     private readonly timeline: TimelineService,
-    private readonly tallies: TalliesService,
+    private readonly counting: CountingService,
   ) {}
 
   async named({ tenantId }: Actor, { device, model }: DeviceName): Promise<DetailRow> {
@@ -85,15 +86,14 @@ export class DevicesService {
   /** The tallies have the size of the whole fleet. */
   private async total(actor: Actor, query: DeviceQuery, chosen: Sql): Promise<number> {
     if (deviceFilter.keyof().options.some((field) => query[field] !== undefined)) return this.filters.count(chosen);
-    return countOf([...(await this.tallies.ofTenant(actor.tenantId)).values()].flat());
+    return countOf([...(await this.counting.ofTenant(actor.tenantId)).values()].flat());
   }
 
   private async viewContext({ tenantId }: Actor): Promise<ViewContext> {
-    const select = { id: true, version: true, blockedReason: true };
-    const releases = await this.db.release.findMany({ where: { tenantId }, select });
+    const releases = await releasesOfTenant(this.db, tenantId);
     return {
       versions: new Map(releases.map(({ id, version }) => [id, version])),
-      blocked: new Set(releases.filter(({ blockedReason }) => blockedReason !== null).map(({ id }) => id)),
+      blocked: new Set(releases.filter(({ blocked }) => blocked).map(({ id }) => id)),
       silentBefore: this.filters.silentBefore,
     };
   }

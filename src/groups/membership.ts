@@ -1,7 +1,9 @@
+import { isSilent } from '../counting/rules-in-sql.ts';
 import { type Group, Prisma, sql, type Sql } from '../platform/database/database.ts';
 import { type Fact, type Filter, namesFact } from '../protocol/filter.ts';
 
-// These fragments speak of a row of `devices` that is called d.
+// These fragments speak of a row of `devices` that is called d. test/counting/twins.test.ts proves that they take the
+// same devices as the tallies do.
 
 export interface Reading {
   /** A device that was last seen before this is `silent`. */
@@ -34,8 +36,7 @@ export function inGroup(group: Group | null, reading: Reading): Sql {
 
 function factOf(fact: Fact, silentBefore: Date): Sql {
   if (fact === 'release') return sql`(SELECT running.version FROM releases running WHERE running.id = d.release_id)`;
-  const silent = sql`EXISTS (SELECT FROM presence seen WHERE seen.device_id = d.id AND seen.last_seen_at < ${silentBefore})`;
-  return sql`CASE WHEN ${silent} THEN 'silent' ELSE d.state END`;
+  return sql`CASE WHEN ${isSilent(silentBefore)} THEN 'silent' ELSE d.state END`;
 }
 
 function holds({ op, values }: Filter[number], value: Sql): Sql {

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual as same } from 'node:util';
 import { Injectable } from '@nestjs/common';
+import { dropTallies, lockTallies } from '../counting/counting.repository.ts';
 import { objectionTo } from '../decisions/boards/kinds.ts';
 import { audit } from '../events/audit.ts';
 import { summarize } from '../formats/signature/certificates.ts';
@@ -18,18 +19,24 @@ import type { Actor } from '../platform/http/route.ts';
 import { lockedPolicy } from '../policies/named-policies.ts';
 import type { Parsed } from '../protocol/api/endpoint.ts';
 import { type models, type ModelView, SHAPE_FIELDS } from '../protocol/api/models.ts';
-import { dropTallies } from '../tallies/ledgers.ts';
 import { plannedModel, protectionOf } from './planned-model.ts';
 import { certificateRows, trustListOf, trustWarnings } from './trust-list.ts';
 
-const include = { certificates: true } as const;
-export type ModelRow = Prisma.ModelGetPayload<{ include: typeof include }>;
+export const modelInclude = { certificates: true, blocks: true } as const;
+export type ModelRow = Prisma.ModelGetPayload<{ include: typeof modelInclude }>;
 
 const DEFAULTS = { trialLimit: 3, uboot: 'current', updateBankRule: 'next', allowUnsigned: false };
 
-/** Makes every process read the model, its releases and its rollouts again before the next check-in. */
+/** Makes every process read the model's rollouts again before the next check-in. Call it before writing one. */
 export async function touchModel(tx: Transaction, id: string): Promise<void> {
   await tx.model.update({ where: { id }, data: { revision: { increment: 1 } } });
+}
+
+const NEW_CATALOG = { revision: { increment: 1 }, catalogRevision: { increment: 1 } };
+
+/** The same for the model itself and its releases. Every device's next report is then planned in full. */
+export async function touchCatalog(tx: Transaction, id: string): Promise<void> {
+  await tx.model.update({ where: { id }, data: NEW_CATALOG });
 }
 
 @Injectable()
@@ -40,7 +47,10 @@ export class ModelsService {
   ) {}
 
   async named({ tenantId }: Actor, name: string): Promise<ModelRow> {
-    const model = await this.db.model.findUnique({ where: { tenantId_name: { tenantId, name } }, include });
+    const model = await this.db.model.findUnique({
+      where: { tenantId_name: { tenantId, name } },
+      include: modelInclude,
+    });
     if (!model) throw notFound('model', name);
     return model;
   }
@@ -50,7 +60,7 @@ export class ModelsService {
   }
 
   async list({ tenantId }: Actor, query: PageQuery): Promise<Page<ModelView>> {
-    const rows = await this.db.model.findMany({ ...newestFirst(query, { tenantId }), include });
+    const rows = await this.db.model.findMany({ ...newestFirst(query, { tenantId }), include: modelInclude });
     return pageOf(rows, query, byId, (row) => this.view(row));
   }
 
@@ -106,6 +116,7 @@ export class ModelsService {
   async remove(actor: Actor, name: string): Promise<undefined> {
     const { id: modelId } = await this.named(actor, name);
     await this.db.$transaction(async (tx) => {
+      await lockTallies(tx, modelId);
       await touchModel(tx, modelId);
       const [devices, releases] = [
         await tx.device.count({ where: { modelId } }),
@@ -148,7 +159,7 @@ export class ModelsService {
     const before = await this.named(actor, name);
     await this.db.$transaction(async (tx) => {
       if (typeof data.defaultPolicy === 'string') await lockedPolicy(tx, actor.tenantId, data.defaultPolicy);
-      const after = await tx.model.update({ where: { id: before.id }, data: { ...data, revision: { increment: 1 } } });
+      const after = await tx.model.update({ where: { id: before.id }, data: { ...data, ...NEW_CATALOG } });
       requireSound(after);
       if (SHAPE_FIELDS.some((field) => !same(before[field], after[field]))) await startAfresh(tx, after);
       await audit(tx, actor, action, name, detail);

@@ -13,8 +13,8 @@ import { findReplacements, type Replacement } from '../platform/encryption/store
 import { messageOf, StartupError } from '../platform/startup-error.ts';
 import { blobPath, hashFile, type Manifest, manifestPath, tablePath } from './backup-format.ts';
 
-/** Loading the other tables fills these. */
-type FilledByTriggers = 'MemberCount';
+/** Loading the other tables fills these, or has a worker do so. */
+type FilledByTriggers = 'MemberCount' | 'DueModel';
 
 /** Each after those that it refers to. Events come before webhooks, so that loading them sends nothing again. */
 const TABLES = {
@@ -26,7 +26,9 @@ const TABLES = {
   ServerKey: 'server_keys',
   Pulse: 'pulse',
   UsedNonce: 'used_nonces',
+  Install: 'installs',
   Model: 'models',
+  Block: 'blocks',
   Certificate: 'certificates',
   EnrollmentToken: 'enrollment_tokens',
   Release: 'releases',
@@ -58,6 +60,8 @@ export async function backUp(
     throw new StartupError(`${folder} is not empty. Name a new folder.`);
   const client = await connect(databaseUrl);
   try {
+    // A migration under way could change the tables between two of them.
+    await client.query(`SELECT pg_advisory_lock_shared(hashtext('twinbank migrations'))`);
     await client.query('BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY');
     const migrations = await client.query<{ name: string }>(
       'SELECT migration_name AS name FROM _prisma_migrations ORDER BY 1',
@@ -69,6 +73,7 @@ export async function backUp(
     const replacements = secretKeys.length > 0 ? await findReplacements(client, keyring) : [];
     for (const part of ['tables', 'blobs']) await mkdir(join(folder, part), { recursive: true, mode: 0o700 });
     const tables = await saveTables(client, folder, replacements);
+    await client.query('SELECT pg_advisory_unlock_all()');
     for (const blob of blobs) await saveBlob(store, blob, blobPath(folder, blob.sha256));
     const manifest: Manifest = {
       format: 1,

@@ -1,6 +1,7 @@
 import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Injectable } from '@nestjs/common';
+import { compactMemberCounts } from '../counting/counting.repository.ts';
 import { BlobStore } from '../platform/blobs/blob-store.ts';
 import { Clock, secondsAfter } from '../platform/clock.ts';
 import { Database, Prisma, sql, type Sql } from '../platform/database/database.ts';
@@ -8,9 +9,7 @@ import { Jobs } from '../platform/jobs/jobs.ts';
 import { Routines } from '../platform/routines.ts';
 import { Settings } from '../platform/settings.ts';
 import { ReleaseBlobsService } from '../releases/release-blobs.service.ts';
-import { LIVE } from '../rollouts/device-sql.ts';
 import { uploadsFolder } from '../releases/upload.service.ts';
-import { compactMemberCounts } from '../tallies/member-counts.ts';
 
 const HOUR_MS = 3_600_000;
 const DAY_SECONDS = 86_400;
@@ -50,7 +49,6 @@ export class HousekeepingService {
   private async expireRecords(): Promise<void> {
     const now = this.clock.now();
     const old = secondsAfter(now, -this.settings.env.TWINBANK_RETENTION_DAYS * DAY_SECONDS);
-    const live = sql`FROM rollouts WHERE state = ${LIVE}`;
     await this.expire('used_nonces', sql`expires_at < ${now}`);
     await this.expire('sessions', sql`expires_at < ${now}`);
     await this.expire('events', sql`at < ${old} AND device_id IS NOT NULL`);
@@ -59,7 +57,7 @@ export class HousekeepingService {
       'samples',
       sql`at < ${old} AND at < (SELECT max(at) FROM samples later WHERE later.rollout_id = samples.rollout_id)`,
     );
-    await this.expire('faults', sql`at < least(${old}, (SELECT min(created_at) ${live}))`);
+    await this.expire('faults', sql`at < least(${old}, (SELECT min(judged_since) FROM rollouts))`);
     await compactMemberCounts(this.db);
   }
 

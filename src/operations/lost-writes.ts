@@ -13,7 +13,7 @@ const CAUSES: Record<Loss, string> = {
  */
 const PAUSE_ROLLOUTS = `
   WITH paused AS (
-    UPDATE rollouts r SET state = 'paused', hold = 'operator', reason = $1, watch_until = NULL, due_at = $2, revision = revision + 1
+    UPDATE rollouts r SET state = 'paused', hold = 'operator', reason = $1, watch_until = NULL, active = true, due_at = $2, revision = revision + 1
     WHERE state IN ('scheduled', 'running', 'awaiting-approval') OR hold = 'inconclusive'
       OR ($3 AND state = 'completed' AND watch_until > (SELECT beat_at FROM pulse)
           AND NOT EXISTS (SELECT FROM rollouts later WHERE later.model_id = r.model_id AND later.number > r.number))
@@ -30,7 +30,8 @@ const AUDIT_FAILOVER = `
  * Each device learns of the loss at its next check-in, so this takes no longer in a large fleet. Processes cache a
  * model by its revision, which must not come again to a number that it had in the lost changes.
  */
-const DOUBT_RECORDS = 'UPDATE models SET losses = losses + 1, revision = revision + 100000';
+const DOUBT_RECORDS =
+  'UPDATE models SET losses = losses + 1, revision = revision + 100000, catalog_revision = catalog_revision + 100000';
 
 /** Within the caller's transaction: stops the rollouts, tells people, and has the planner doubt what it knows. */
 export async function afterLostWrites(client: pg.ClientBase, loss: Loss, now: Date): Promise<void> {
@@ -40,8 +41,8 @@ export async function afterLostWrites(client: pg.ClientBase, loss: Loss, now: Da
   await client.query(TELL_EVERYONE, [`database.${loss}`, message, now]);
   // A restored installation is to have the audit log of its backup.
   if (loss === 'failover') await client.query(AUDIT_FAILOVER, [message, now]);
-  await pauseRollouts(client, loss, now);
   await client.query(DOUBT_RECORDS);
+  await pauseRollouts(client, loss, now);
 }
 
 export async function pauseRollouts(client: pg.ClientBase, loss: Loss, now: Date): Promise<void> {

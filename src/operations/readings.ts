@@ -1,3 +1,4 @@
+import { countByAttention } from '../counting/counting.repository.ts';
 import { trustListOf } from '../models/trust-list.ts';
 import type { Database } from '../platform/database/database.ts';
 import { ATTENTIONS, ROLLOUT_STATES } from '../protocol/states.ts';
@@ -17,14 +18,7 @@ export const READINGS: Reading[] = [
     name: 'devices',
     help: 'Devices by what they need.',
     label: 'attention',
-    read: async (db) =>
-      withZeros(
-        'attention',
-        ['none', ...ATTENTIONS],
-        await db.$queryRaw`
-          SELECT coalesce(attention, 'none') AS attention, sum(count)::int AS value
-          FROM tallies, json_to_record(profile::json) AS p(status text, attention text) WHERE status = 'active' GROUP BY 1`,
-      ),
+    read: async (db) => withZeros('attention', ['none', ...ATTENTIONS], await countByAttention(db)),
   },
   {
     name: 'rollouts',
@@ -39,8 +33,12 @@ export const READINGS: Reading[] = [
   },
   {
     name: 'rollout_lag_seconds',
-    help: 'How long the most overdue rollout has waited for an evaluation to succeed.',
-    read: async (db, now) => ageOf((await db.rollout.aggregate({ _min: { dueAt: true } }))._min.dueAt, now),
+    help: 'How long the oldest change or deadline has waited for an evaluation to succeed.',
+    read: async (db, now) => {
+      const earliest = { _min: { dueAt: true } } as const;
+      const times = [await db.rollout.aggregate(earliest), await db.dueModel.aggregate(earliest)];
+      return ageOf(new Date(Math.min(...times.map(({ _min }) => (_min.dueAt ?? now).getTime()))), now);
+    },
   },
   {
     name: 'webhook_backlog',

@@ -32,3 +32,10 @@ export const isDeviceState = (value: string) => DEVICE_STATES.some((state) => st
 /** A condition on `state` that lists no state of a device can only mean a label. */
 export const namesFact = (condition: Filter[number]): condition is Filter[number] & { key: Fact } =>
   isFact(condition.key) && (condition.key !== 'state' || condition.values.some(isDeviceState));
+
+/** `valueFor` gives the device's value that a condition asks about. A device with none meets only `not-in`. */
+export const meets = (conditions: Filter, valueFor: (condition: Filter[number]) => string | undefined) =>
+  conditions.every((condition) => {
+    const value = valueFor(condition);
+    return (value !== undefined && condition.values.includes(value)) === (condition.op === 'in');
+  });

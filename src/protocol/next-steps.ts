@@ -1,4 +1,4 @@
-import type { Need } from './api/devices.ts';
+import type { Need } from './states.ts';
 
 /** What a person does about a device. docs/runbook.md has a longer entry for each. */
 export const NEXT_STEPS: Record<Need, string> = {
@@ -12,3 +12,6 @@ export const NEXT_STEPS: Record<Need, string> = {
   silent: 'Check its power and its network. It catches up when it reports again.',
   pending: 'If it is yours, run "twinbank device approve". Otherwise run "twinbank device revoke".',
 };
+
+export const ON_BLOCKED_RELEASE =
+  'Any that the block does not take back keep it until you recall the release, or roll out another.';

@@ -30,14 +30,25 @@ export type DeviceState = (typeof DEVICE_STATES)[number];
 export const ATTENTIONS = ['stuck', 'damaged', 'stranded', 'quarantined', 'cloned'] as const;
 export type Attention = (typeof ATTENTIONS)[number];
 
+/** Every reason for which a device needs a person. */
+export const NEEDS = [...ATTENTIONS, 'silent', 'pending'] as const;
+export type Need = (typeof NEEDS)[number];
+
+/** A device has one need at most, so that it is counted once. */
+export function needOf(device: { status: string; attention: Attention | null; silent: boolean }): Need | null {
+  if (device.status !== 'active') return device.status === 'pending' ? 'pending' : null;
+  return device.attention ?? (device.silent ? 'silent' : null);
+}
+
 export const LIVE_ROLLOUT_STATES = ['scheduled', 'running', 'paused', 'awaiting-approval', 'reverting'] as const;
 export const ROLLOUT_STATES = [...LIVE_ROLLOUT_STATES, 'completed', 'reverted', 'cancelled'] as const;
 export type RolloutState = (typeof ROLLOUT_STATES)[number];
 
 export const isLive = (state: RolloutState) => (LIVE_ROLLOUT_STATES as readonly string[]).includes(state);
 
-export const isCalledOff = (state: RolloutState) =>
-  state === 'reverting' || state === 'reverted' || state === 'cancelled';
+export const isReverted = (state: RolloutState) => state === 'reverting' || state === 'reverted';
+
+export const isCalledOff = (state: RolloutState) => isReverted(state) || state === 'cancelled';
 
 /** Why a rollout is paused or awaits approval. */
 export const HOLDS = ['operator', 'inconclusive', 'wave-approval', 'version-floor'] as const;
@@ -61,6 +72,19 @@ export const MEMBER_STATES = [
   'stranded',
 ] as const;
 export type MemberState = (typeof MEMBER_STATES)[number];
+
+/** The rollout has been called off for the device, which does not have its release. */
+export const GIVEN_BACK: readonly MemberState[] = ['reverted', 'withdrawn'];
+
+/** The device has been told nothing in these states, unless it has made an attempt before. */
+export const UNTOLD: readonly MemberState[] = ['pending', 'offered', 'withdrawn', 'skipped'];
+
+/**
+ * Whom the block of a release takes back, in whatever rollout: the devices that have it staged or on trial, those and
+ * the ones under watch, or all that have it.
+ */
+export const BLOCK_REACHES = ['trials', 'watched', 'all'] as const;
+export type BlockReach = (typeof BLOCK_REACHES)[number];
 
 export const FAILURE_CAUSES = ['checks', 'fell-back', 'reboot-loop', 'install', 'stuck', 'changed', 'cut-off'] as const;
 export type FailureCause = (typeof FAILURE_CAUSES)[number];

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { count } from './fields.ts';
+import { count, time } from './fields.ts';
 
 export const verdictSchema = z.object({
   outcome: z.enum(['waiting', 'pass', 'fail', 'inconclusive']),
@@ -22,3 +22,15 @@ export const verdictSchema = z.object({
 });
 
 export type Verdict = z.infer<typeof verdictSchema>;
+
+export const verdictView = verdictSchema
+  .extend({
+    judgedAt: time.describe('When it was last reached. It is renewed whenever something changes.'),
+    overdue: z.boolean().describe('Something has changed since, and no worker has judged that in time.'),
+  })
+  .meta({ id: 'Verdict' });
+
+export type VerdictView = z.infer<typeof verdictView>;
+
+export const overdueInWords = (judgedAt: string) =>
+  `The verdict is overdue: it is from ${judgedAt}, and no worker has judged what has happened since.`;

@@ -1,12 +1,13 @@
 import { isNewer } from '../decisions/catalog.ts';
 import { esrtVersionOf } from '../formats/cabinet/versions.ts';
 import { isFact } from '../protocol/filter.ts';
+import type { ModelRow } from '../models/models.service.ts';
 import type { Release } from '../platform/database/database.ts';
 import { unprocessable } from '../platform/http/problem.ts';
 import type { ReleaseFile } from '../protocol/api/releases.ts';
 import type { Filter } from '../protocol/filter.ts';
 import type { Described } from './cabinets.ts';
-import { filesOf } from './catalog.ts';
+import { blockOf, filesOf, imagesOf } from './catalog.ts';
 
 // The conditions that an upload sets on its release.
 
@@ -21,7 +22,6 @@ export function checkedFilter(filter: Filter | undefined): Filter | null {
   return filter?.length ? filter : null;
 }
 
-const imagesOf = (files: ReleaseFile[]) => files.flatMap(({ images }) => images).sort((a, b) => a.index - b.index);
 const versionsOf = (files: ReleaseFile[]) => ({ fwVersions: imagesOf(files).map(({ fwVersion }) => fwVersion ?? 0) });
 
 export interface Upcoming {
@@ -33,7 +33,11 @@ export interface Upcoming {
 }
 
 /** The release that was named; or else the oldest that has the least versions which the cabinets ask for. */
-export function bridgeOf({ version, files, components, requires }: Upcoming, releases: Release[]): Release | null {
+export function bridgeOf(
+  { version, files, components, requires }: Upcoming,
+  releases: Release[],
+  model: ModelRow,
+): Release | null {
   const comesLater = (other: Release) => isNewer(versionsOf(filesOf(other)), versionsOf(files)) === true;
   if (requires !== undefined) {
     const bridge = releases.find((other) => other.version === requires);
@@ -47,7 +51,7 @@ export function bridgeOf({ version, files, components, requires }: Upcoming, rel
     component.requirements.flatMap((one) => (one.kind === 'least-version' ? { ...one, component } : [])),
   );
   const fitting = releases
-    .filter((other) => other.version !== version && !comesLater(other) && other.blockedReason === null)
+    .filter((other) => other.version !== version && !comesLater(other) && !blockOf(other, model))
     .filter((other) => least.length > 0 && least.every((one) => hasLeastVersion(other, one.component, one)));
   const isOlder = (one: Release, other: Release) => isNewer(versionsOf(filesOf(other)), versionsOf(filesOf(one)));
   return fitting.find((one) => !fitting.some((other) => isOlder(other, one))) ?? null;

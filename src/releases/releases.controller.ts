@@ -27,11 +27,6 @@ export class ReleasesController {
     return this.uploads.upload(actor, { ...params, ...query, receive: (folder) => receiveFiles(request, folder) });
   }
 
-  @Route(api.get)
-  get(@Input() { actor, params }: Call<typeof api.get>): Answer<typeof api.get> {
-    return this.releases.get(actor, params);
-  }
-
   @Route(api.clear)
   clear(@Input() { actor, params }: Call<typeof api.clear>): Answer<typeof api.clear> {
     return this.releases.clear(actor, params);

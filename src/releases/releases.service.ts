@@ -1,16 +1,15 @@
 import { Injectable } from '@nestjs/common';
+import { CountingService } from '../counting/counting.service.ts';
 import { audit } from '../events/audit.ts';
-import { counted } from '../formats/text.ts';
-import { type ModelRow, ModelsService, touchModel } from '../models/models.service.ts';
-import { Database, type Release, type Transaction } from '../platform/database/database.ts';
+import { modelInclude, type ModelRow, ModelsService, touchCatalog } from '../models/models.service.ts';
+import { Database, type Release } from '../platform/database/database.ts';
 import { byId, newestFirst, type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
-import { conflict, Problem } from '../platform/http/problem.ts';
+import { conflict, Problem, unprocessable } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
 import type { ReleaseView } from '../protocol/api/releases.ts';
 import type { Filter } from '../protocol/filter.ts';
-import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
-import { lockModel } from '../tallies/ledgers.ts';
-import { filesOf, isTrusted } from './catalog.ts';
+import { blockOf, filesOf, isTrusted } from './catalog.ts';
+import { needFor } from './in-use.ts';
 import { ReleaseBlobsService } from './release-blobs.service.ts';
 
 export interface ReleaseName {
@@ -28,6 +27,7 @@ export class ReleasesService {
     private readonly db: Database,
     private readonly models: ModelsService,
     private readonly blobs: ReleaseBlobsService,
+    private readonly counting: CountingService,
   ) {}
 
   async named(model: Pick<ModelRow, 'id' | 'name'>, version: string): Promise<ReleaseRow> {
@@ -39,6 +39,16 @@ export class ReleasesService {
     return release;
   }
 
+  /** The id of the release that devices with no way back of their own are to take in place of this one. */
+  async fallbackFor(
+    release: Release,
+    model: Pick<ModelRow, 'id' | 'name'>,
+    version?: string,
+  ): Promise<string | undefined> {
+    if (version === release.version) throw unprocessable('bad-fallback', `${version} cannot be its own fallback.`);
+    return version === undefined ? undefined : (await this.named(model, version)).id;
+  }
+
   async get(actor: Actor, name: ReleaseName): Promise<ReleaseView> {
     const model = await this.models.named(actor, name.model);
     return releaseView(await this.named(model, name.version), model);
@@ -48,16 +58,17 @@ export class ReleasesService {
     const modelId = query.model && (await this.models.named(actor, query.model)).id;
     const rows = await this.db.release.findMany({
       ...newestFirst(query, { tenantId: actor.tenantId, modelId }),
-      include: { model: { include: { certificates: true } }, requires },
+      include: { model: { include: modelInclude }, requires },
     });
     return pageOf(rows, query, byId, (row) => releaseView(row, row.model));
   }
 
   async clear(actor: Actor, name: ReleaseName): Promise<ReleaseView> {
-    const { id, modelId } = await this.named(await this.models.named(actor, name.model), name.version);
+    const release = await this.named(await this.models.named(actor, name.model), name.version);
+    const { modelId } = release;
     await this.db.$transaction(async (tx) => {
-      await tx.release.update({ where: { id }, data: { blockedReason: null } });
-      await touchModel(tx, modelId);
+      await touchCatalog(tx, modelId);
+      await tx.block.deleteMany({ where: { modelId, payload: release.payload } });
       await audit(tx, actor, 'release.clear', `${name.model} ${name.version}`);
     });
     return this.get(actor, name);
@@ -65,42 +76,23 @@ export class ReleasesService {
 
   async remove(actor: Actor, name: ReleaseName): Promise<undefined> {
     const release = await this.named(await this.models.named(actor, name.model), name.version);
-    await this.db.$transaction(async (tx) => {
-      await lockModel(tx, release.modelId);
-      const need = await needOf(tx, release);
+    await this.counting.upToDate(release.modelId, [], async (tallies) => {
+      const { tx } = tallies;
+      await touchCatalog(tx, release.modelId);
+      const need = await needFor(release.id, tallies);
       if (need) throw conflict('in-use', `Release ${release.version} cannot be deleted: ${need}.`);
       await tx.rollout.deleteMany({ where: { releaseId: release.id } });
       await tx.release.delete({ where: { id: release.id } });
-      await touchModel(tx, release.modelId);
       await audit(tx, actor, 'release.delete', `${name.model} ${name.version}`);
     });
     await this.blobs.discardUnused(actor.tenantId, filesOf(release));
   }
 }
 
-async function needOf(tx: Transaction, { id, modelId }: Release): Promise<string | null> {
-  const state = { in: [...LIVE_ROLLOUT_STATES] };
-  const live = await tx.rollout.findFirst({ where: { state, OR: [{ releaseId: id }, { fallbackId: id }] } });
-  if (live) return `rollout ${live.id} is using it`;
-  const dependent = await tx.release.findFirst({ where: { requiresId: id } });
-  if (dependent) return `release ${dependent.version} requires it`;
-  const running = await tx.device.count({ where: { modelId, releaseId: id } });
-  if (running > 0) return `it runs on ${counted(running, 'device')}`;
-  const [{ wayBack, governed } = { wayBack: 0, governed: 0 }] = await tx.$queryRaw<
-    { wayBack: number; governed: number }[]
-  >`
-    SELECT count(*) FILTER (WHERE ${id}::uuid IN (m.way_back_id, r.fallback_id) AND m.state NOT IN ('reverted', 'withdrawn', 'skipped'))::int AS "wayBack",
-           count(*) FILTER (WHERE r.release_id = ${id}::uuid AND m.state NOT IN ('reverted', 'withdrawn', 'skipped', 'quarantined'))::int AS governed
-    FROM (SELECT DISTINCT ON (m.device_id) m.* FROM members m JOIN rollouts r ON r.number = m.rollout_number
-          WHERE r.model_id = ${modelId}::uuid AND m.wave IS NOT NULL AND m.state <> 'withdrawn'
-          ORDER BY m.device_id, m.rollout_number DESC) m
-    JOIN rollouts r ON r.number = m.rollout_number`;
-  if (wayBack > 0) return `it is the way back for ${counted(wayBack, 'device')}`;
-  return governed > 0 ? `${counted(governed, 'device')} may still hold it` : null;
-}
-
 export function releaseView(row: ReleaseRow, model: ModelRow): ReleaseView {
-  const { id, version, description, trial, warnings, blockedReason } = row;
+  const { id, version, description, trial, warnings } = row;
+  const block = blockOf(row, model);
+  const twin = block && block.version !== version ? `It has the same firmware as ${block.version}. ` : '';
   const createdAt = row.createdAt.toISOString();
   return {
     id,
@@ -112,7 +104,8 @@ export function releaseView(row: ReleaseRow, model: ModelRow): ReleaseView {
     filter: row.filter as Filter | null,
     files: filesOf(row),
     warnings,
-    blockedReason,
+    blockedReason: block ? twin + block.reason : null,
+    takesBack: block?.takesBack ?? null,
     trusted: isTrusted(row, model),
     createdAt,
   };

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { audit } from '../events/audit.ts';
 import { filterWarnings } from '../groups/filter-warnings.ts';
-import { type ModelRow, ModelsService, touchModel } from '../models/models.service.ts';
+import { type ModelRow, ModelsService, touchCatalog } from '../models/models.service.ts';
 import { hashesOf, sameSet } from '../decisions/catalog.ts';
 import { Clock } from '../platform/clock.ts';
 import { Database, json, lock, type Release, type Transaction } from '../platform/database/database.ts';
@@ -15,7 +15,7 @@ import type { ReleaseView } from '../protocol/api/releases.ts';
 import type { Filter } from '../protocol/filter.ts';
 import { descriptionOf, requirementWarnings, versionOf } from './cabinet-terms.ts';
 import { unpackCabinets } from './cabinets.ts';
-import { filesOf } from './catalog.ts';
+import { filesOf, payloadOf } from './catalog.ts';
 import { bridgeOf, checkedFilter } from './conditions.ts';
 import type { ReceivedFile } from './receive.ts';
 import { ReleaseBlobsService } from './release-blobs.service.ts';
@@ -63,7 +63,7 @@ export class UploadService {
       const { version, warnings: onVersion } = versionOf(components, upload.version);
       const vetted = await vet(files, model, upload.allowNoTrial, this.clock.now());
       const releases = await this.db.release.findMany({ where: { modelId: model.id }, orderBy: { id: 'asc' } });
-      const bridge = bridgeOf({ version, files: vetted.files, components, requires: upload.requires }, releases);
+      const bridge = bridgeOf({ version, files: vetted.files, components, requires: upload.requires }, releases, model);
       const onRequirements = requirementWarnings(components, bridge, upload.waiveRequirements);
       const warnings = [...vetted.warnings, ...unpacked.warnings, ...onVersion, ...onRequirements];
       const draft = {
@@ -79,7 +79,7 @@ export class UploadService {
           const row = await record(tx, actor, model, draft);
           await this.blobs.keep(tx, actor.tenantId, files);
           // Last, as it locks the model's row, which a fleet revert must never wait for.
-          await touchModel(tx, model.id);
+          await touchCatalog(tx, model.id);
           return row;
         })
         .catch(async (error: unknown) => {
@@ -113,7 +113,6 @@ async function record(tx: Transaction, actor: Actor, model: ModelRow, vetted: Dr
   const { trial, files, chains } = vetted;
   requireOwnVersions(files, others, model);
   const warnings = [...vetted.warnings, ...comparedWith(twin, others.at(-1), vetted)];
-  const blockedReason = twin?.blockedReason ? `It has the same files as ${twin.version}. ${twin.blockedReason}` : null;
   const data = {
     tenantId: actor.tenantId,
     modelId: model.id,
@@ -123,9 +122,9 @@ async function record(tx: Transaction, actor: Actor, model: ModelRow, vetted: Dr
     filter: filter ?? undefined,
     trial,
     files: json(files),
+    payload: payloadOf(files),
     chains,
     warnings,
-    blockedReason,
   };
   await audit(tx, actor, 'release.upload', `${model.name} ${version}`, { files: hashes, requiresId, filter });
   return tx.release.create({ data });

@@ -3,14 +3,10 @@ import type { ModelRow } from '../models/models.service.ts';
 import { traitsOf } from '../models/planned-model.ts';
 import type { Release } from '../platform/database/database.ts';
 import type { ReleaseFile } from '../protocol/api/releases.ts';
-import { filesOf } from './catalog.ts';
+import { filesOf, imagesOf } from './catalog.ts';
 import { refuseRelease } from './objections.ts';
 
-export const fwVersionsOf = (files: ReleaseFile[]) =>
-  files
-    .flatMap((file) => file.images)
-    .sort((a, b) => a.index - b.index)
-    .map((image) => image.fwVersion);
+export const fwVersionsOf = (files: ReleaseFile[]) => imagesOf(files).map((image) => image.fwVersion);
 
 /** A board that shows no metadata is known by its ESRT's versions alone, so those must tell each release from the rest. */
 export function requireOwnVersions(files: ReleaseFile[], others: Release[], model: ModelRow): void {

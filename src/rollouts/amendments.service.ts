@@ -10,12 +10,11 @@ import { withChanges } from '../policies/changes.ts';
 import { policyWarnings } from '../policies/policy-warnings.ts';
 import type { Amendment, AmendedRollout } from '../protocol/api/rollouts.ts';
 import { isCalledOff, isLive } from '../protocol/states.ts';
-import type { Rollout, rolloutInclude } from './rollout.ts';
+import { asRollout, type RolloutRow } from './rollout.ts';
+import { stepsAround } from './rollouts.repository.ts';
 import { RolloutsService } from './rollouts.service.ts';
-import { neighboursOf } from './steps.ts';
 
 type Changes = Amendment['policy'];
-type Step = Omit<Rollout, keyof typeof rolloutInclude>;
 
 const WORDS: Record<keyof Changes, string> = {
   windows: 'windows',
@@ -41,24 +40,23 @@ export class AmendmentsService {
     const rollout = await this.rollouts.find(actor, reference);
     if (fieldsOf(amendment.policy).length === 0)
       throw unprocessable('no-change', `Name something to change: the ${Object.values(WORDS).join(', ')}.`);
-    const bridges = (await neighboursOf(this.db, rollout)).earlier.filter(
+    const bridges = (await stepsAround(this.db, rollout)).earlier.filter(
       ({ state }) => isLive(state) && !isCalledOff(state),
     );
     await this.db.$transaction(async (tx) => {
+      // A worker that opens a wave meanwhile waits, and then finds that the rollout has moved.
+      await touchModel(tx, rollout.modelId);
       for (const { id } of [...bridges, rollout]) {
-        // A worker that opens a wave meanwhile waits, and then finds that the rollout has moved.
-        await tx.$executeRaw`SELECT FROM rollouts WHERE id = ${id}::uuid FOR NO KEY UPDATE`;
-        const step = (await tx.rollout.findUniqueOrThrow({ where: { id } })) as Step;
+        const step = asRollout(await tx.rollout.findUniqueOrThrow({ where: { id } }));
         if (id === rollout.id) await refuseIfTooLate(tx, actor, step, amendment.policy);
         await this.apply(tx, actor, step, amendment);
       }
-      await touchModel(tx, rollout.modelId);
     });
     const view = await this.rollouts.get(actor, rollout.id);
     return { ...view, warnings: await policyWarnings(this.db, rollout, view.policy) };
   }
 
-  private async apply(tx: Transaction, actor: Actor, rollout: Step, { policy: changes, reason }: Amendment) {
+  private async apply(tx: Transaction, actor: Actor, rollout: RolloutRow, { policy: changes, reason }: Amendment) {
     const { id, tenantId } = rollout;
     const now = this.clock.now();
     const fields = fieldsOf(changes);
@@ -84,7 +82,7 @@ export class AmendmentsService {
 const fieldsOf = (changes: Changes) =>
   (Object.keys(WORDS) as (keyof Changes)[]).filter((field) => changes[field] !== undefined);
 
-async function refuseIfTooLate(tx: Transaction, actor: Actor, rollout: Step, changes: Changes): Promise<void> {
+async function refuseIfTooLate(tx: Transaction, actor: Actor, rollout: RolloutRow, changes: Changes): Promise<void> {
   const { number, state, wave, waveSizes, policy, approvedWave, startedBy } = rollout;
   if (isCalledOff(state)) throw conflict('wrong-state', `Cannot change rollout ${number}: it is ${state}.`);
   if (changes.waves === undefined && changes.approveWaves === undefined) return;

@@ -1,14 +1,16 @@
 import { Injectable } from '@nestjs/common';
+import { isInAudience, labelsOf, stepsOf } from '../counting/audience.ts';
+import { CountingService } from '../counting/counting.service.ts';
+import { waitingAs } from '../counting/roster.ts';
+import type { Tallies } from '../counting/tallies.ts';
+import { countOf } from '../decisions/amounts.ts';
+import { obstacleToRelease } from '../decisions/orders/way-back.ts';
+import { heldBack, wavesOf } from '../decisions/waves/waves.ts';
 import { audit } from '../events/audit.ts';
 import { counted } from '../formats/text.ts';
 import { filterWarnings } from '../groups/filter-warnings.ts';
 import { GroupsService } from '../groups/groups.service.ts';
 import { ModelsService, touchModel } from '../models/models.service.ts';
-import { countOf } from '../decisions/counting.ts';
-import { obstacleToRelease } from '../decisions/orders/member.ts';
-import { isInAudience, keysOf, stepsOf } from '../decisions/tallies/audience.ts';
-import { waitingAs } from '../decisions/tallies/roster.ts';
-import { heldBack, wavesOf } from '../decisions/waves/waves.ts';
 import { Clock } from '../platform/clock.ts';
 import { Database, type Rollout, type Transaction } from '../platform/database/database.ts';
 import { within } from '../platform/deadline.ts';
@@ -19,15 +21,14 @@ import { policyNamed } from '../policies/named-policies.ts';
 import { policyWarnings } from '../policies/policy-warnings.ts';
 import type { PreflightView, RolloutRequest, RolloutView } from '../protocol/api/rollouts.ts';
 import { STANDARD_POLICY } from '../protocol/built-in-policies.ts';
+import type { Filter } from '../protocol/filter.ts';
 import { isCalledOff } from '../protocol/states.ts';
 import { loadCatalog, plannedRelease } from '../releases/catalog.ts';
 import { ReleasesService } from '../releases/releases.service.ts';
-import type { Ledger } from '../tallies/ledger.ts';
-import { TalliesService } from '../tallies/tallies.service.ts';
 import { DriverService } from './driver.service.ts';
+import { describeOverlap, overlapsOf, overlapView, supersede } from './overlaps.ts';
 import { forecast, isThere, type Proposal, takersOf } from './preflight.ts';
 import { RolloutsService } from './rollouts.service.ts';
-import { overlapWith, plannedGroup } from './roster.ts';
 
 /** The first wave is open by the time that the request is answered, unless the fleet has to be counted anew for it. */
 const PATIENCE_MS = 10_000;
@@ -43,7 +44,7 @@ export class LaunchService {
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
-    private readonly tallies: TalliesService,
+    private readonly counting: CountingService,
     private readonly models: ModelsService,
     private readonly groups: GroupsService,
     private readonly releases: ReleasesService,
@@ -53,37 +54,40 @@ export class LaunchService {
 
   async preflight(actor: Actor, request: RolloutRequest): Promise<PreflightView> {
     const proposal = await this.propose(actor, request);
-    const { tallies, existing, refusal } = await this.withLedger(proposal, async (ledger) => {
-      const existing = await existingFor(ledger.tx, proposal);
+    const { all, existing, overlaps, refusal } = await this.withTallies(proposal, async (tallies) => {
+      const existing = await existingFor(tallies.tx, proposal);
       const refusal =
-        existing && request.ifAbsent ? null : await refusalOf(ledger, proposal, planSteps(ledger, proposal));
-      return { tallies: ledger.tallies, existing, refusal };
+        existing && request.ifAbsent ? null : await refusalOf(tallies, proposal, planSteps(tallies, proposal), request);
+      const overlaps = overlapsOf(tallies, proposal).map((overlap) => overlapView(overlap, proposal));
+      return { all: tallies.all, existing, overlaps, refusal };
     });
-    const outlook = await forecast(this.db, proposal, tallies);
+    const outlook = await forecast(this.db, proposal, all);
     const warnings = [...(await typosIn(this.db, actor, proposal)), ...outlook.warnings];
-    return { ...outlook, warnings, existing, refusal: refusal?.message ?? null };
+    return { ...outlook, warnings, existing, overlaps, refusal: refusal?.message ?? null };
   }
 
   /** A release that requires others gets a rollout for each step. The last stands for them all. */
   async start(actor: Actor, request: RolloutRequest): Promise<RolloutView> {
     const proposal = await this.propose(actor, request);
     const { policyName, policy } = proposal;
-    const { id, first } = await this.withLedger(proposal, async (ledger) => {
-      const { tx } = ledger;
+    const { id, first } = await this.withTallies(proposal, async (tallies) => {
+      const { tx } = tallies;
       const existing = request.ifAbsent ? await existingFor(tx, proposal) : null;
       if (existing) return { id: existing.id, first: null };
-      const steps = planSteps(ledger, proposal);
-      const refusal = await refusalOf(ledger, proposal, steps);
+      const steps = planSteps(tallies, proposal);
+      const refusal = await refusalOf(tallies, proposal, steps, request);
       if (refusal) throw refusal;
+      const overlaps = overlapsOf(tallies, proposal);
+      await touchModel(tx, proposal.modelId);
       const bridges: (Step & { id: string })[] = [];
       for (const step of steps.bridges)
-        bridges.push({ ...step, id: (await this.create(ledger, actor, step, request.startAt)).id });
-      const { id, number } = await this.create(ledger, actor, steps.last, request.startAt);
+        bridges.push({ ...step, id: (await this.create(tallies, actor, step, request.startAt)).id });
+      const { id, number } = await this.create(tallies, actor, steps.last, request.startAt);
       await tx.rollout.updateMany({
         where: { id: { in: bridges.map((bridge) => bridge.id) } },
         data: { leadsTo: number },
       });
-      await touchModel(tx, proposal.modelId);
+      await supersede(tallies, overlaps, { id, number }, actor);
       await audit(tx, actor, 'rollout.start', id, { ...request, policyName, policy });
       return { id, first: bridges.find(({ dormant }) => !dormant) ?? { ...steps.last, id } };
     });
@@ -92,12 +96,12 @@ export class LaunchService {
     return this.rollouts.get(actor, id);
   }
 
-  private withLedger<Result>(proposal: Proposal, work: (ledger: Ledger) => Promise<Result>): Promise<Result> {
-    return this.tallies.ledgers.upToDate(proposal.modelId, keysOf(proposal), work);
+  private withTallies<Result>(proposal: Proposal, work: (tallies: Tallies) => Promise<Result>): Promise<Result> {
+    return this.counting.upToDate(proposal.modelId, labelsOf(proposal), work);
   }
 
-  private async create(ledger: Ledger, actor: Actor, step: Step, givenStart?: string): Promise<Rollout> {
-    const { tx } = ledger;
+  private async create(tallies: Tallies, actor: Actor, step: Step, givenStart?: string): Promise<Rollout> {
+    const { tx } = tallies;
     const now = this.clock.now();
     const startAt = new Date(givenStart ?? now);
     const { modelId, release, fallbackId, group, policy, policyName, devices, dormant } = step;
@@ -112,10 +116,10 @@ export class LaunchService {
         groupName: group?.name,
         state: dormant ? 'completed' : 'scheduled',
         reason: message,
-        ...{ startAt, changedAt: now, dueAt: now, waveOpenedAt: [], waveSizes },
+        ...{ startAt, createdAt: now, changedAt: now, dueAt: now, waveOpenedAt: [], waveSizes },
       },
     });
-    await ledger.setRoster(rollout.number, ({ profile }) =>
+    await tallies.setRoster(rollout.number, ({ profile }) =>
       isInAudience(profile, step) ? waitingAs(profile, step) : null,
     );
     await tx.event.create({
@@ -128,25 +132,22 @@ export class LaunchService {
         at: now,
       },
     });
-    await endEarlierWatches(ledger, rollout, now);
     return rollout;
   }
 
   private async propose(actor: Actor, request: RolloutRequest): Promise<Proposal> {
     const model = await this.models.named(actor, request.model);
     const release = await this.releases.named(model, request.release);
-    const fallback = request.fallback === undefined ? null : await this.releases.named(model, request.fallback);
-    if (fallback?.id === release.id)
-      throw unprocessable('bad-fallback', `${release.version} cannot be its own fallback.`);
+    const fallbackId = (await this.releases.fallbackFor(release, model, request.fallback)) ?? null;
     const policyName = request.policyName ?? model.defaultPolicy ?? STANDARD_POLICY;
     const policy = withChanges((await policyNamed(this.db, actor.tenantId, policyName)).policy, request.policy);
     const group = request.group === undefined ? null : await this.groups.named(actor, request.group);
     return {
       modelId: model.id,
-      group: group && plannedGroup(group),
+      group: group && { id: group.id, name: group.name, filter: group.filter as Filter | null },
       catalog: await loadCatalog(this.db, model.id),
       release: plannedRelease(release, model),
-      fallbackId: fallback?.id ?? null,
+      fallbackId,
       policy,
       policyName,
     };
@@ -158,7 +159,7 @@ interface Steps {
   last: Step;
 }
 
-function planSteps({ tallies }: Ledger, proposal: Proposal): Steps {
+function planSteps({ all: tallies }: Tallies, proposal: Proposal): Steps {
   const bridges = stepsOf(proposal)
     .slice(0, -1)
     .map((bridge) => {
@@ -177,23 +178,26 @@ function announcementOf({ release, leadsOnTo = [], policy, devices, dormant }: S
   return `${what} goes to ${counted(devices, 'device')} in ${counted(waves, 'wave')}, ${when}.${held > 0 ? ` Of those, ${held} are held back until the watch ends.` : ''}`;
 }
 
-async function refusalOf(ledger: Ledger, proposal: Proposal, { bridges, last }: Steps): Promise<Problem | null> {
+async function refusalOf(
+  tallies: Tallies,
+  proposal: Proposal,
+  { bridges, last }: Steps,
+  request: RolloutRequest,
+): Promise<Problem | null> {
   for (const { release } of [last, ...bridges.filter(({ dormant }) => !dormant)]) {
     const name = release === last.release ? release.version : `The bridge ${release.version}`;
     if (release.blocked)
       return conflict(
         'blocked',
-        `${name} is blocked, as a rollout of it was reverted. If it is sound: twinbank release clear.`,
+        `${name} is blocked, as it was reverted or recalled. If it is sound: twinbank release clear.`,
       );
     const obstacle = obstacleToRelease(release, []);
     if (obstacle) return conflict('untrusted', `It cannot start: ${obstacle}.`);
   }
-  const overlap = await overlapWith(
-    ledger,
-    ledger.tallies.filter(({ profile }) => isInAudience(profile, proposal)),
-  );
+  const [first] = request.supersede ? [] : overlapsOf(tallies, proposal);
+  const overlap = first && (await describeOverlap(tallies, first, proposal));
   if (!overlap && last.devices > 0) return null;
-  const existing = await existingFor(ledger.tx, proposal);
+  const existing = await existingFor(tallies.tx, proposal);
   const hint = existing
     ? ` Rollout ${existing.number} (${existing.id}) already gives them this release: with --if-absent, that counts as success.`
     : '';
@@ -224,18 +228,4 @@ async function typosIn(db: Transaction, { tenantId }: Actor, { modelId, policy, 
     ...inGroup.map((warning) => `In the group's filter: ${warning}`),
     ...inRelease.map((warning) => `In the release's filter: ${warning}`),
   ];
-}
-
-/** A watch that ended in a revert would put devices in two live rollouts at once. */
-async function endEarlierWatches({ tx, tallies }: Ledger, { id, number }: Rollout, now: Date): Promise<void> {
-  const governors = tallies
-    .filter(({ rosters }) => rosters[number]?.state === 'pending')
-    .map(({ profile }) => profile.governor);
-  await tx.$executeRaw`
-    WITH ended AS (
-      UPDATE rollouts r SET watch_until = ${now}, revision = revision + 1
-      WHERE r.number = ANY (${[...new Set(governors)]}::int[]) AND r.state = 'completed' AND r.watch_until > ${now}
-      RETURNING r.id, r.tenant_id)
-    INSERT INTO events (tenant_id, rollout_id, type, message, at)
-    SELECT tenant_id, id, 'rollout.watch-ended', ${`Rollout ${id} has taken over its devices.`}, ${now} FROM ended`;
 }

@@ -1,14 +1,13 @@
 import { z } from 'zod';
-import { countOf } from '../decisions/counting.ts';
+import { readTallies } from '../counting/counting.repository.ts';
+import type { Tally } from '../counting/profile.ts';
 import { attemptsUsed, type Inquiry } from '../decisions/orders/member.ts';
-import type { Tally } from '../decisions/tallies/profile.ts';
-import { type Database, type Member, Prisma, sql, type Transaction } from '../platform/database/database.ts';
+import { type Database, type Member, Prisma, type Transaction } from '../platform/database/database.ts';
 import { cursorKey, type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
 import type { MemberView } from '../protocol/api/rollouts.ts';
 import type { MemberState } from '../protocol/states.ts';
-import { FEW_DEVICES, idsOf } from '../tallies/entries.ts';
-import { readTallies } from '../tallies/read-tallies.ts';
 import type { Rollout } from './rollout.ts';
+import { waitingIn } from './rollouts.repository.ts';
 
 export type MemberQuery = PageQuery & { state?: MemberState; sort: 'trouble' | 'id' };
 
@@ -69,19 +68,14 @@ async function reached(
   return rows.map(memberView);
 }
 
-/** Those with no row. They have waited since the rollout was started, or since they enrolled. */
+/** Those with no row. */
 async function waiting(db: Transaction, rollout: Rollout, { state, after, take }: Slice): Promise<MemberView[]> {
-  const { number, modelId, createdAt } = rollout;
+  const { number, modelId } = rollout;
   const isListed = ({ rosters }: Tally) =>
     number in rosters && (state === undefined || rosters[number]?.state === state);
   const tallies = (await readTallies(db, modelId)).filter(isListed);
   if (tallies.length === 0) return [];
-  const entries = sql`SELECT device_id, tally_id FROM tally_entries WHERE tally_id = ANY (${idsOf(tallies)})`;
-  const rows = await db.$queryRaw<(Pick<MemberView, 'deviceId' | 'serial' | 'state' | 'reason'> & { since: Date })[]>`
-    SELECT d.id AS "deviceId", d.serial, waiting ->> 'state' AS state, waiting ->> 'reason' AS reason, greatest(d.created_at, ${createdAt}) AS since
-    FROM (${entries} ${countOf(tallies) <= FEW_DEVICES ? sql`OFFSET 0` : Prisma.empty}) e JOIN devices d ON d.id = e.device_id,
-      LATERAL (SELECT rosters -> ${String(number)}::text AS waiting FROM tallies WHERE id = e.tally_id OFFSET 0) t
-    WHERE ${after ? sql`e.device_id > ${after}::uuid` : sql`TRUE`} ORDER BY e.device_id LIMIT ${take}`;
+  const rows = await waitingIn(db, rollout, tallies, after, take);
   return rows.map((row) => ({
     ...row,
     wave: null,

@@ -1,17 +1,16 @@
-import { counted } from '../formats/text.ts';
-import { valueOf } from '../groups/membership.ts';
-import { wayBack } from '../decisions/orders/member.ts';
+import { type Audience, isAddressed, isTaker, obstacleOnTheWay, stepsOf } from '../counting/audience.ts';
+import { firstSerials } from '../counting/counting.repository.ts';
+import type { Profile, Tally } from '../counting/profile.ts';
+import { wayBackOf } from '../counting/ways-back.ts';
+import { counting, countOf, sum } from '../decisions/amounts.ts';
 import { boardOf } from '../decisions/boards/kinds.ts';
-import { countOf, sum } from '../decisions/counting.ts';
 import { STARTS_FOR_EXTRA_RESTART } from '../decisions/orders/on-release.ts';
-import { type Audience, isAddressed, isTaker, obstacleOnTheWay, stepsOf } from '../decisions/tallies/audience.ts';
-import type { Profile, Tally } from '../decisions/tallies/profile.ts';
-import { counting } from '../decisions/verdicts/evidence.ts';
 import { heldBack, wavesOf } from '../decisions/waves/waves.ts';
+import { counted } from '../formats/text.ts';
 import type { Transaction } from '../platform/database/database.ts';
 import type { PreflightView } from '../protocol/api/rollouts.ts';
 import { confirmWithinSeconds, isTimeZone, type Policy } from '../protocol/policy.ts';
-import { firstSerials, idsOf } from '../tallies/entries.ts';
+import { countByValue } from './rollouts.repository.ts';
 
 export interface Proposal extends Audience {
   modelId: string;
@@ -27,7 +26,7 @@ export async function forecast(
   db: Transaction,
   proposal: Proposal,
   tallies: Tally[],
-): Promise<Omit<PreflightView, 'refusal' | 'existing'>> {
+): Promise<Omit<PreflightView, 'refusal' | 'existing' | 'overlaps'>> {
   const { catalog, release, fallbackId, policy, policyName } = proposal;
   const able = takersOf(tallies, proposal);
   const devices = countOf(able);
@@ -48,8 +47,8 @@ export async function forecast(
     cannotTake: await listed(tallies, (profile) =>
       isAddressed(profile, proposal) ? obstacleOnTheWay(profile, proposal) : null,
     ),
-    noWayBack: await listed(able, ({ accepted, floors, values }) => {
-      const earlier = wayBack(catalog, { ownId: accepted.releaseId, fallbackId, floors, fromId: release.id, values });
+    noWayBack: await listed(able, (profile) => {
+      const earlier = wayBackOf(profile, catalog, release.id, fallbackId);
       return typeof earlier === 'string' ? `Once it has accepted, it cannot roll back: ${earlier}.` : null;
     }),
     protection: boardOf(catalog).protection(catalog),
@@ -111,12 +110,10 @@ async function timeZoneWarnings(db: Transaction, proposal: Proposal, able: Tally
   const { timeZoneAttribute: attribute, windows } = proposal.policy;
   if (attribute === undefined) return [];
   if (windows.length === 0) return [`The time zones in "${attribute}" have no effect, as the policy has no window.`];
-  const zones = await db.$queryRaw<{ zone: string | null; devices: number }[]>`
-    SELECT ${valueOf(attribute)} AS zone, count(*)::int AS devices 
-    FROM tally_entries e JOIN devices d ON d.id = e.device_id WHERE e.tally_id = ANY (${idsOf(able)}) GROUP BY 1`;
-  const lacking = sum(zones.filter(({ zone }) => zone === null || !isTimeZone(zone)).map(({ devices }) => devices));
+  const zones = await countByValue(db, able, attribute);
+  const lacking = sum(zones.filter(({ value }) => value === null || !isTimeZone(value)).map(({ devices }) => devices));
   // Where no device has the attribute at all, the policy's own warning says so.
-  if (lacking === 0 || zones.every(({ zone }) => zone === null)) return [];
+  if (lacking === 0 || zones.every(({ value }) => value === null)) return [];
   return [
     `"${attribute}" holds no usable time zone on ${counted(lacking, 'device')}, so each window's own zone applies there. Set that label to a name such as Europe/Berlin.`,
   ];

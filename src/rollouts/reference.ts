@@ -2,8 +2,9 @@ import { didYouMean } from '../formats/nearest.ts';
 import type { Transaction } from '../platform/database/database.ts';
 import { conflict, Problem } from '../platform/http/problem.ts';
 import { isId } from '../protocol/fields.ts';
-import { isLive, type RolloutState } from '../protocol/states.ts';
+import { isLive } from '../protocol/states.ts';
 import { asRollout, type Rollout, rolloutInclude } from './rollout.ts';
+import { namesOfRollouts } from './rollouts.repository.ts';
 
 const NUMBER = /^#?(\d{1,9})$/;
 
@@ -19,10 +20,7 @@ export async function findRollout(db: Transaction, tenantId: string, reference: 
 }
 
 async function numberOf(db: Transaction, tenantId: string, reference: string): Promise<number> {
-  const all = await db.$queryRaw<{ name: string; number: number; state: RolloutState }[]>`
-    SELECT m.name || '@' || rel.version AS name, r.number, r.state
-    FROM rollouts r JOIN models m ON m.id = r.model_id JOIN releases rel ON rel.id = r.release_id
-    WHERE r.tenant_id = ${tenantId}::uuid ORDER BY r.number DESC`;
+  const all = await namesOfRollouts(db, tenantId);
   const named = all.filter(({ name }) => name === reference);
   const live = named.filter(({ state }) => isLive(state));
   if (live.length > 1) {

@@ -1,24 +1,22 @@
 import { Injectable } from '@nestjs/common';
+import { labelsOf } from '../counting/audience.ts';
+import { CountingService } from '../counting/counting.service.ts';
+import { placeIn } from '../counting/profile.ts';
+import { pathsOf } from '../counting/ways-back.ts';
 import { audit } from '../events/audit.ts';
-import { wayBack } from '../decisions/orders/member.ts';
-import { keysOf } from '../decisions/tallies/audience.ts';
-import { type Place, placeIn, type Profile } from '../decisions/tallies/profile.ts';
 import { Clock } from '../platform/clock.ts';
 import { Database, type Transaction } from '../platform/database/database.ts';
-import { conflict, forbidden, unprocessable } from '../platform/http/problem.ts';
+import { conflict, forbidden } from '../platform/http/problem.ts';
 import type { Actor } from '../platform/http/route.ts';
 import type { RevertPaths, RolloutView } from '../protocol/api/rollouts.ts';
-import { isLive } from '../protocol/states.ts';
-import { loadCatalog } from '../releases/catalog.ts';
+import { isLive, isReverted } from '../protocol/states.ts';
+import { blockOf, loadCatalog } from '../releases/catalog.ts';
 import { ReleasesService } from '../releases/releases.service.ts';
-import { lockModel } from '../tallies/ledgers.ts';
-import { readTallies } from '../tallies/read-tallies.ts';
-import { TalliesService } from '../tallies/tallies.service.ts';
+import { awaitStranded, blockRelease } from './block.ts';
 import type { Rollout } from './rollout.ts';
+import { stepsAround } from './rollouts.repository.ts';
 import { RolloutsService } from './rollouts.service.ts';
-import { overlapWith } from './roster.ts';
-import { type StateChange, changeState } from './state-change.ts';
-import { neighboursOf } from './steps.ts';
+import { changeState, type StateChange } from './state-change.ts';
 
 interface Note {
   reason?: string;
@@ -26,7 +24,10 @@ interface Note {
 
 /** The transition to make; null if the rollout is there already; undefined if it cannot be made from here. */
 type Verb = (rollout: Rollout, tx: Transaction) => Promise<Step> | Step;
-type Step = Pick<StateChange, 'type' | 'change'> | null | undefined;
+type Step =
+  | (Pick<StateChange, 'type' | 'change'> & { afterwards?: (reason: string, now: Date) => Promise<object> })
+  | null
+  | undefined;
 
 const ATTEMPTS = 5;
 
@@ -38,7 +39,7 @@ export class RolloutControlsService {
     private readonly clock: Clock,
     private readonly rollouts: RolloutsService,
     private readonly releases: ReleasesService,
-    private readonly tallies: TalliesService,
+    private readonly counting: CountingService,
   ) {}
 
   pause(actor: Actor, id: string, note: Note): Promise<RolloutView> {
@@ -51,8 +52,10 @@ export class RolloutControlsService {
   }
 
   resume(actor: Actor, id: string, note: Note): Promise<RolloutView> {
-    return this.controlSteps(actor, id, 'resume', note, ({ state, hold, wave, waivedWave }) => {
+    return this.controlSteps(actor, id, 'resume', note, ({ state, hold, wave, waivedWave, release, model }) => {
       if (state !== 'paused') return state === 'running' ? null : undefined;
+      if (blockOf(release, model))
+        throw conflict('blocked', `${release.version} is blocked. If it is sound: twinbank release clear.`);
       const change = {
         state: wave === 0 ? 'scheduled' : 'running',
         hold: null,
@@ -79,53 +82,39 @@ export class RolloutControlsService {
   cancel(actor: Actor, id: string, note: Note): Promise<RolloutView> {
     return this.control(actor, id, 'cancel', note, ({ state }) => {
       if (state === 'cancelled') return null;
-      return state === 'reverting' || state === 'reverted'
-        ? undefined
-        : { type: 'cancelled', change: { state: 'cancelled', hold: null } };
+      return isReverted(state) ? undefined : { type: 'cancelled', change: { state: 'cancelled', hold: null } };
     });
   }
 
-  async revert(actor: Actor, id: string, { fallback, ...note }: Note & { fallback?: string }): Promise<RolloutView> {
-    const fallbackId = fallback && (await this.fallbackId(await this.rollouts.find(actor, id), fallback));
-    return this.control(actor, id, 'revert', note, async (rollout, tx) => {
-      const begun = rollout.state === 'reverting' || rollout.state === 'reverted';
-      if (begun && (fallbackId ?? rollout.fallbackId) === rollout.fallbackId) return null;
-      if (!isLive(rollout.state)) await refuseOverlap(tx, rollout);
-      // Devices that the new fallback may help are waited for again.
-      if (begun)
-        await tx.member.updateMany({
-          where: { rolloutNumber: rollout.number, state: 'stranded' },
-          data: afresh(this.clock.now()),
-        });
-      return { type: 'reverting', change: { state: 'reverting', hold: null, fallbackId } };
+  async revert(actor: Actor, id: string, request: Note & { fallback?: string; block?: boolean }): Promise<RolloutView> {
+    const { fallback, block, ...note } = request;
+    const { release, model } = await this.rollouts.find(actor, id);
+    const fallbackId = await this.releases.fallbackFor(release, model, fallback);
+    return this.control(actor, id, 'revert', note, (rollout, tx) => {
+      const begun = isReverted(rollout.state);
+      const blocks = block ?? !(begun && fallbackId);
+      const hasNewFallback = (fallbackId ?? rollout.fallbackId) !== rollout.fallbackId;
+      if (begun && !hasNewFallback && (!blocks || blockOf(rollout.release, rollout.model))) return null;
+      const afterwards = async (why: string, now: Date) => {
+        const reason = `Rollout ${rollout.number} was reverted. ${why}`;
+        if (hasNewFallback) await awaitStranded(tx, [rollout.number], now);
+        if (!blocks) return { block: false };
+        return { rollouts: await blockRelease(tx, rollout, { takesBack: 'trials', reason, actor: actor.name, now }) };
+      };
+      return { type: 'reverting', change: { state: 'reverting', hold: null, fallbackId }, afterwards };
     });
   }
 
   async revertPaths(actor: Actor, id: string, fallback?: string): Promise<RevertPaths> {
-    const rollout = await this.rollouts.find(actor, id);
-    const fallbackId = (await this.fallbackId(rollout, fallback)) ?? rollout.fallbackId;
-    const catalog = await loadCatalog(this.db, rollout.modelId);
-    const paths = { untouched: 0, withdraw: 0, revert: 0, rollBack: 0, noWayBack: 0 };
-    for (const tally of await this.tallies.ledgers.tallies(rollout.modelId, keysOf({ group: null, catalog }))) {
-      const [{ profile, count }, place] = [tally, placeIn(tally, rollout.number)];
-      if (!place || profile.governor > rollout.number) continue;
-      const { floors, values, pinned } = profile;
-      const earlier = wayBack(catalog, {
-        ownId: place.wayBackId,
-        fallbackId,
-        floors,
-        fromId: rollout.releaseId,
-        values,
-      });
-      paths[pathOf(profile, place, rollout, !pinned && typeof earlier !== 'string')] += count;
-    }
-    return paths;
-  }
-
-  private async fallbackId(rollout: Rollout, version?: string): Promise<string | undefined> {
-    if (version === rollout.release.version)
-      throw unprocessable('bad-fallback', `${version} cannot be its own fallback.`);
-    return version === undefined ? undefined : (await this.releases.named(rollout.model, version)).id;
+    const { number, modelId, release, model, ...rollout } = await this.rollouts.find(actor, id);
+    const fallbackId = (await this.releases.fallbackFor(release, model, fallback)) ?? rollout.fallbackId;
+    const catalog = await loadCatalog(this.db, modelId);
+    const tallies = await this.counting.upToDate(modelId, labelsOf({ group: null, catalog }), ({ all }) => all);
+    const devices = tallies.flatMap((tally) => {
+      const place = placeIn(tally, number);
+      return place && !place.movedOn ? { ...tally, place, fallbackId } : [];
+    });
+    return pathsOf(devices, catalog, release.id);
   }
 
   /** The last step stands for the whole rollout, so what is asked of it is also asked of the bridges under way. */
@@ -137,7 +126,7 @@ export class RolloutControlsService {
     verb: Verb,
   ): Promise<RolloutView> {
     const last = await this.rollouts.find(actor, reference);
-    const { earlier } = await neighboursOf(this.db, last);
+    const { earlier } = await stepsAround(this.db, last);
     const applied: string[] = [];
     const where =
       (tolerant: boolean): Verb =>
@@ -161,40 +150,14 @@ export class RolloutControlsService {
         if (step === null) return true;
         if (!step) throw conflict('wrong-state', `Cannot ${name} rollout ${id}: it is ${rollout.state}.`);
         const reason = `${actor.name} asked to ${name} it${note.reason ? `: ${note.reason}` : '.'}`;
-        const moved = await changeState(tx, rollout, { ...step, reason, actor: actor.name }, this.clock.now());
-        if (moved) await audit(tx, actor, `rollout.${name}`, id, note);
+        const now = this.clock.now();
+        const moved = await changeState(tx, rollout, { ...step, reason, actor: actor.name }, now);
+        if (moved)
+          await audit(tx, actor, `rollout.${name}`, id, { ...note, ...(await step.afterwards?.(reason, now)) });
         return moved;
       });
       if (done) return this.rollouts.get(actor, id);
     }
     throw conflict('busy', `Rollout ${id} kept changing. Try again.`);
   }
-}
-
-function pathOf(
-  { state: firmware, releaseId }: Profile,
-  { state }: Place,
-  rollout: Rollout,
-  hasWayBack: boolean,
-): keyof RevertPaths {
-  if (state === 'installing') return 'withdraw';
-  if (releaseId !== rollout.releaseId || state === 'skipped') return 'untouched';
-  if (firmware === 'in-trial') return 'revert';
-  return hasWayBack && firmware !== 'stuck' ? 'rollBack' : 'noWayBack';
-}
-
-const afresh = (since: Date) => ({
-  state: 'reverting',
-  rollbackAttempts: 0,
-  overdue: false,
-  since,
-  revision: { increment: 1 },
-});
-
-/** Reverting an ended rollout makes it live again. */
-async function refuseOverlap(tx: Transaction, { modelId, number }: Rollout): Promise<void> {
-  await lockModel(tx, modelId);
-  const ours = (await readTallies(tx, modelId)).filter(({ profile }) => profile.governor === number);
-  const overlap = await overlapWith({ tx, modelId }, ours, number);
-  if (overlap) throw conflict('overlap', overlap);
 }

@@ -1,7 +1,9 @@
 import { Injectable } from '@nestjs/common';
+import { countMembers } from '../counting/counting.repository.ts';
 import { TimelineService } from '../events/timeline.service.ts';
 import { protectionOf } from '../models/planned-model.ts';
 import { ModelsService } from '../models/models.service.ts';
+import { Clock } from '../platform/clock.ts';
 import { Database } from '../platform/database/database.ts';
 import { byId, newestFirst, type Page, pageOf, type PageQuery } from '../platform/http/page.ts';
 import type { Actor } from '../platform/http/route.ts';
@@ -9,13 +11,11 @@ import type { Answer } from '../protocol/api/endpoint.ts';
 import type { EventView } from '../protocol/api/events.ts';
 import type { Counts, MemberView, rollouts, RolloutSummary, RolloutView } from '../protocol/api/rollouts.ts';
 import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
-import type { Verdict } from '../protocol/verdict.ts';
 import { type BadNews, badNewsOf } from './alarms.ts';
-import { commonestFailures, countMembers, countsOf } from './counts.ts';
 import { type MemberQuery, pageOfMembers } from './members.ts';
 import { findRollout } from './reference.ts';
 import { asRollout, isSettled, type Rollout, rolloutInclude } from './rollout.ts';
-import { neighboursOf } from './steps.ts';
+import { commonestFailures, countsOf, samplesOf, stepsAround } from './rollouts.repository.ts';
 
 const MOST_SAMPLES = 400;
 
@@ -23,6 +23,7 @@ const MOST_SAMPLES = 400;
 export class RolloutsService {
   constructor(
     private readonly db: Database,
+    private readonly clock: Clock,
     private readonly models: ModelsService,
     private readonly timeline: TimelineService,
   ) {}
@@ -33,8 +34,8 @@ export class RolloutsService {
 
   async get(actor: Actor, id: string): Promise<RolloutView> {
     const rollout = await this.find(actor, id);
-    const byState = await countMembers(this.db, rollout);
-    const failures = byState.some(({ failed }) => failed > 0) ? await commonestFailures(this.db, rollout) : [];
+    const byState = await countMembers(this.db, [rollout]);
+    const failures = byState.some(({ failed }) => failed > 0) ? await commonestFailures(this.db, rollout.number) : [];
     const waves = rollout.waveSizes.map((size, index) => ({
       number: index + 1,
       size,
@@ -42,15 +43,16 @@ export class RolloutsService {
       passed: index < rollout.passedWave,
       counts: countsOf(byState.filter(({ wave }) => wave === index + 1)),
     }));
-    const { earlier, later } = await neighboursOf(this.db, rollout);
+    const { earlier, later } = await stepsAround(this.db, rollout);
     const steps = [...earlier, { ...rollout, version: rollout.release.version }, ...later];
+    const badNews = await badNewsOf(this.db, rollout, this.clock.now());
     return {
-      ...summaryOf(rollout, countsOf(byState), await badNewsOf(this.db, rollout)),
+      ...summaryOf(rollout, countsOf(byState), badNews),
       policy: rollout.policy,
       policyName: rollout.policyName,
       waves,
       steps: steps.length > 1 ? steps.map(({ id, version, state }) => ({ id, release: version, state })) : [],
-      verdict: rollout.verdict as Verdict | null,
+      verdict: badNews.verdict,
       protection: protectionOf(rollout.model),
       failures,
     };
@@ -63,16 +65,18 @@ export class RolloutsService {
       ...newestFirst(query, { tenantId: actor.tenantId, modelId, state }),
       include: rolloutInclude,
     });
-    // The latest samples, so that a list costs the same for any size of fleet.
-    const samples = await this.db.$queryRaw<{ id: string; counts: Counts | null }[]>`
-      SELECT id, (SELECT counts FROM samples WHERE rollout_id = id ORDER BY at DESC LIMIT 1) FROM unnest(${rows.map(byId)}::uuid[]) AS id`;
     const { items, nextCursor } = pageOf(rows, query, byId, asRollout);
+    return { items: await this.summariesOf(items), nextCursor };
+  }
+
+  async summariesOf(listed: Rollout[]): Promise<RolloutSummary[]> {
+    const byState = await countMembers(this.db, listed);
     const summaries = [];
-    for (const rollout of items) {
-      const counts = samples.find(({ id }) => id === rollout.id)?.counts ?? {};
-      summaries.push(summaryOf(rollout, counts, await badNewsOf(this.db, rollout)));
+    for (const rollout of listed) {
+      const counts = countsOf(byState.filter(({ number }) => number === rollout.number));
+      summaries.push(summaryOf(rollout, counts, await badNewsOf(this.db, rollout, this.clock.now())));
     }
-    return { items: summaries, nextCursor };
+    return summaries;
   }
 
   async members(actor: Actor, id: string, query: MemberQuery): Promise<Page<MemberView>> {
@@ -88,26 +92,24 @@ export class RolloutsService {
 
   async history(actor: Actor, id: string): Answer<typeof rollouts.history> {
     const rollout = await this.find(actor, id);
-    const samples = await this.db.$queryRaw<{ at: Date; counts: Counts }[]>`
-      SELECT DISTINCT ON (part) at, counts
-      FROM (SELECT *, ntile(${MOST_SAMPLES}) OVER (ORDER BY at) AS part FROM samples WHERE rollout_id = ${rollout.id}::uuid) samples
-      ORDER BY part, at DESC`;
+    const samples = await samplesOf(this.db, rollout.id, MOST_SAMPLES);
     return { samples: samples.map(({ at, counts }) => ({ at: at.toISOString(), counts })) };
   }
 }
 
-function summaryOf(rollout: Rollout, counts: Counts, badNews: BadNews): RolloutSummary {
-  const { id, number, state, hold, reason, wave, startedBy } = rollout;
+function summaryOf(rollout: Rollout, counts: Counts, { alarm, needAPerson }: BadNews): RolloutSummary {
+  const { id, number, state, hold, reason, wave, startedBy, supersededBy } = rollout;
   return {
     id,
     number,
-    ...badNews,
+    alarm,
+    needAPerson,
     settled: isSettled(rollout),
     model: rollout.model.name,
     release: rollout.release.version,
     fallback: rollout.fallback?.version ?? null,
     group: rollout.groupName,
-    ...{ state, hold, reason, wave, counts, startedBy },
+    ...{ state, hold, reason, wave, counts, startedBy, supersededBy },
     startAt: rollout.startAt.toISOString(),
     watchUntil: rollout.watchUntil?.toISOString() ?? null,
   };

@@ -1,20 +1,23 @@
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { dueModels } from '../counting/counting.repository.ts';
 import { Clock } from '../platform/clock.ts';
 import { Database } from '../platform/database/database.ts';
 import { Jobs } from '../platform/jobs/jobs.ts';
 import { type Due, Sweep, type Timetable } from '../platform/jobs/sweep.ts';
 import { Routines } from '../platform/routines.ts';
+import { Settings } from '../platform/settings.ts';
 import { DriverService } from './driver.service.ts';
 
-const SWEEP_MS = 200;
+const SWEEP_MS = { worker: 200, api: 2000 };
 
 /**
- * Has each rollout evaluated when it is due. Only an evaluation that ends puts `due_at` forward, so the time since
- * then is how long the rollout has gone unjudged, whatever the cause.
+ * Has a worker attend to each model when something has changed in it, or a time has come. Only a worker's turn that
+ * ends puts that time forward, so the time since then is how long the model has gone unjudged, whatever the cause.
  */
 @Injectable()
 export class SweepService implements Timetable, OnModuleDestroy {
-  private readonly underWay = new Set<string>();
+  /** The models that are being attended to here, and whether another job for each has come meanwhile. */
+  private readonly underWay = new Map<string, boolean>();
   private readonly sweep: Sweep;
 
   constructor(
@@ -23,9 +26,13 @@ export class SweepService implements Timetable, OnModuleDestroy {
     jobs: Jobs,
     clock: Clock,
     routines: Routines,
+    settings: Settings,
   ) {
     this.sweep = new Sweep('advance-rollout', this, jobs, clock);
-    routines.add('worker', 'look for rollouts that are due', SWEEP_MS, () => this.sweep.run());
+    routines.add('worker', 'look for rollouts that are due', SWEEP_MS.worker, () => this.sweep.run());
+    // With no worker at all, a verdict must still come to be overdue.
+    if (!settings.hasDuty('worker'))
+      routines.add('api', 'note what is due', SWEEP_MS.api, () => this.dueBy(clock.now()));
   }
 
   onModuleDestroy(): Promise<void> {
@@ -33,23 +40,22 @@ export class SweepService implements Timetable, OnModuleDestroy {
   }
 
   dueBy(now: Date): Promise<Due[]> {
-    return this.db.$queryRaw`SELECT id, due_at AS "dueAt" FROM rollouts WHERE due_at <= ${now} ORDER BY due_at`;
+    return dueModels(this.db, now);
   }
 
-  async nextFor(id: string): Promise<Date | null> {
-    return (await this.db.rollout.findUnique({ where: { id }, select: { dueAt: true } }))?.dueAt ?? null;
+  async nextFor(modelId: string): Promise<Date | null> {
+    return (await this.db.dueModel.findUnique({ where: { modelId } }))?.dueAt ?? null;
   }
 
-  async perform(id: string): Promise<void> {
-    if (this.underWay.has(id)) return;
-    this.underWay.add(id);
+  async perform(modelId: string): Promise<void> {
+    const isUnderWay = this.underWay.has(modelId);
+    this.underWay.set(modelId, isUnderWay);
+    if (isUnderWay) return;
     try {
-      await this.driver.advance(id);
-    } catch (error) {
-      // An ended rollout is deleted with its release, which may happen in the middle of its evaluation.
-      if (await this.db.rollout.count({ where: { id } })) throw error;
+      await this.driver.attend(modelId);
+      if (this.underWay.get(modelId)) await this.driver.attend(modelId);
     } finally {
-      this.underWay.delete(id);
+      this.underWay.delete(modelId);
     }
   }
 }

@@ -13,9 +13,9 @@ const PUBLIC =
   /^(system\.(health|ready|openApi)|deviceProtocol\.(enroll|challenge|token|rotateKey)|session\.(options|signIn|oidc.*))$/;
 const DEVICE = /^deviceProtocol\.(checkIn|download)$/;
 const VIEWER =
-  /^((rollouts|releases|devices|groups|policies|models|enrollmentTokens)\.(list|get|events)|rollouts\.(preflight|members|history|revertPaths)|explanations\.(get|report)|devices\.(fleet|previewBulk)|groups\.count|inventory\.export|session\.(me|signOut)|system\.metrics)$/;
-const RELEASE_MANAGER = /^releases\./;
-const OPERATOR = /^(rollouts|devices|groups|policies|enrollmentTokens|inventory)\./;
+  /^((rollouts|releases|devices|groups|policies|models|enrollmentTokens)\.(list|get|events)|rollouts\.(preflight|members|history|revertPaths)|releases\.recallPaths|explanations\.(get|report)|devices\.(fleet|previewBulk)|groups\.count|inventory\.export|session\.(me|signOut)|system\.metrics)$/;
+const RELEASE_MANAGER = /^releases\.(?!recall)/;
+const OPERATOR = /^(rollouts|devices|groups|policies|enrollmentTokens|inventory)\.|^releases\.recall$/;
 const INSTALLATION = /^(tenants\.(list|create)|serverKeys\..*|system\.metrics)$/;
 
 const MAY_CALL = {

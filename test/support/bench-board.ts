@@ -83,7 +83,12 @@ export class BenchBoard {
   /** Reports after that many seconds, and returns the order without carrying it out. */
   checkIn(seconds = 1, fields = {}) {
     this.now += seconds * 1000;
-    const decision = decide(this.report(fields), { ...this, metricRules: [], newOrderId: randomUUID });
+    const decision = decide(this.report(fields), {
+      ...this,
+      assignments: this.assignment ? [this.assignment] : [],
+      metricRules: [],
+      newOrderId: randomUUID,
+    });
     Object.assign(this, { record: decision.record, concern: decision.concern, instruction: decision.instruction });
     if (this.assignment) this.assignment.member = decision.member;
     return decision.order;

@@ -8,7 +8,8 @@ const MISCOUNTS = `
   WITH counted AS MATERIALIZED (
     SELECT e.device_id, t.profile::jsonb AS profile, t.rosters FROM tally_entries e LEFT JOIN tallies t ON t.id = e.tally_id
   ), governing AS MATERIALIZED (
-    SELECT DISTINCT ON (device_id) * FROM members WHERE wave IS NOT NULL ORDER BY device_id, rollout_number DESC)
+    SELECT DISTINCT ON (device_id) * FROM members WHERE wave IS NOT NULL AND state NOT IN ('reverted', 'withdrawn')
+    ORDER BY device_id, rollout_number DESC)
   SELECT 'tally ' || t.id AS what, to_jsonb(t.count) AS counted, to_jsonb(count(e)) AS actual
   FROM tallies t LEFT JOIN tally_entries e ON e.tally_id = t.id GROUP BY t.id HAVING t.count <> count(e)
   UNION ALL

@@ -124,17 +124,17 @@ export async function givenFleet(server, { devices, running, flavour, board = {}
 
 export const stopRollouts = (server, model) =>
   server.query(
-    'UPDATE rollouts r SET due_at = NULL, revision = r.revision + 1 FROM models m WHERE m.id = model_id AND m.name = $1',
+    'UPDATE rollouts r SET due_at = NULL, active = false, judged_since = NULL, revision = r.revision + 1 FROM models m WHERE m.id = model_id AND m.name = $1',
     [model],
   );
 
-/** Waits until a worker has begun and ended an evaluation of the rollout, if any is due. */
+/** Has the rollout evaluated once more, with all that has changed until now, and waits for that. */
 export async function isEvaluated(server, id) {
-  const dueAt = async () => (await server.query('SELECT due_at FROM rollouts WHERE id = $1', [id]))[0]?.due_at;
-  for (let changes = 0; changes < 2; changes++) {
-    const before = await dueAt();
-    if (before) await eventually(async () => expect(await dueAt()).not.toEqual(before));
-  }
+  const asked = new Date(server.clock?.after(0) ?? Date.now());
+  await server.query('UPDATE rollouts SET due_at = $2, revision = revision + 1 WHERE id = $1', [id, asked]);
+  await eventually(async () =>
+    expect(await server.query('SELECT FROM rollouts WHERE id = $1 AND due_at <= $2', [id, asked])).toEqual([]),
+  );
 }
 
 /** A model, its simulated boards, and its latest rollout. */

@@ -1,6 +1,7 @@
 import { Command } from '@commander-js/extra-typings';
 import { counted } from '../../formats/text.ts';
-import { devices as api, type FleetView, type Need } from '../../protocol/api/devices.ts';
+import { devices as api, type FleetView } from '../../protocol/api/devices.ts';
+import { ON_BLOCKED_RELEASE } from '../../protocol/next-steps.ts';
 import { jsonOption } from '../input/arguments.ts';
 import { remote } from '../remote.ts';
 import { indented, lines, paragraphs, print, table, warnings } from '../terminal/output.ts';
@@ -20,13 +21,18 @@ export const fleetCommand = () =>
       print(options, await remote().call(api.fleet), describeFleet);
     });
 
-function describeFleet({ alarms, nextSteps, models }: FleetView): string {
+function describeFleet({ alarms, nextSteps, onBlockedRelease, models }: FleetView): string {
   const rows = models.flatMap(({ name, releases }) =>
-    releases.map(({ version, devices }) => [name, version ?? 'unknown', devices]),
+    releases.map(({ version, devices, blocked }) => [
+      name,
+      `${version ?? 'unknown'}${blocked ? ' (blocked)' : ''}`,
+      devices,
+    ]),
   );
   return paragraphs(
     ...alarms.map(describeAlarm),
     ...nextSteps.map(describeNeed),
+    onBlockedRelease > 0 && describeBlocked(onBlockedRelease),
     warnings(models.flatMap((model) => model.warnings)),
     table(['model', 'release', 'devices'], rows),
     rows.length > 0 && nextSteps.length === 0 && 'No device needs a person.',
@@ -39,11 +45,14 @@ const describeAlarm = ({ number, model, release, state, alarm }: FleetView['alar
     indented(lines(alarm, `See: twinbank rollout explain ${number}`)),
   );
 
-const filterFor = (need: Need) =>
-  need === 'silent' ? '--state silent' : need === 'pending' ? '--status pending' : `--attention ${need}`;
+const describeBlocked = (devices: number) =>
+  lines(
+    `${counted(devices, 'device')} ${devices === 1 ? 'is' : 'are'} on a blocked release.`,
+    indented(lines(ON_BLOCKED_RELEASE, 'See: twinbank device list --firmware blocked')),
+  );
 
 const describeNeed = ({ need, devices, nextStep }: FleetView['nextSteps'][number]) =>
   lines(
     `${counted(devices, 'device')} ${devices === 1 ? 'is' : 'are'} ${need === 'pending' ? 'awaiting approval' : need}.`,
-    indented(lines(nextStep, `See: twinbank device list ${filterFor(need)}`)),
+    indented(lines(nextStep, `See: twinbank device list --need ${need}`)),
   );

@@ -1,9 +1,11 @@
 import { Command } from '@commander-js/extra-typings';
 import { releases as api } from '../../protocol/api/releases.ts';
+import { FALLBACK } from '../input/arguments.ts';
 import { subcommandOf } from '../input/subcommand.ts';
 import { remote } from '../remote.ts';
-import { print, table } from '../terminal/output.ts';
-import { describeRelease, statusOf } from '../terminal/release-text.ts';
+import { confirm, print, table } from '../terminal/output.ts';
+import { describeRelease, describeReport, statusOf } from '../terminal/release-text.ts';
+import { describePaths } from '../terminal/rollout-text.ts';
 import { uploadCommand } from './release-upload.ts';
 
 export function releaseCommand(): Command {
@@ -24,10 +26,24 @@ export function releaseCommand(): Command {
         ),
       );
     });
-  named('show', 'show a release').action(async ({ json, ...params }) => {
-    print({ json }, await remote().call(api.get, { params }), describeRelease);
-  });
-  named('clear', 'lift the block on a reverted release').action(async ({ json, ...params }) => {
+  named('show', 'show a release, its verdict over all its rollouts, and who runs it').action(
+    async ({ json, ...params }) => {
+      print({ json }, await remote().call(api.get, { params }), describeReport);
+    },
+  );
+  named('recall', 'block a release, end its rollouts, and take back every device that has it')
+    .option('--fallback <v>', FALLBACK)
+    .option('--reason <text>', 'for the timelines')
+    .option('-y, --yes', 'do not ask')
+    .action(async ({ model, version, fallback, reason, ...options }) => {
+      const params = { model, version };
+      if (!options.yes) {
+        const paths = await remote().call(api.recallPaths, { params, query: { fallback } });
+        await confirm(`${describePaths(paths)} Recall ${version}?`, options);
+      }
+      print(options, await remote().call(api.recall, { params, body: { reason, fallback } }), describeReport);
+    });
+  named('clear', 'lift the block on a release').action(async ({ json, ...params }) => {
     print({ json }, await remote().call(api.clear, { params }), describeRelease);
   });
   named('delete', 'delete a release that no device runs or may need').action(async ({ json, ...params }) => {

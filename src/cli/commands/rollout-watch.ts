@@ -34,7 +34,7 @@ export const watchCommand = () =>
         return follow(client, id, {
           stream,
           signal,
-          until: until === 'settled' ? ({ settled }) => settled : undefined,
+          until: until === 'settled' ? ({ settled, state }) => settled || state === 'cancelled' : undefined,
         });
       };
       const rollout = await following().catch((error: unknown) => {

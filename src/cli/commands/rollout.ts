@@ -2,7 +2,7 @@ import { Command, Option } from '@commander-js/extra-typings';
 import { type PreflightView, rollouts as api, type RolloutView } from '../../protocol/api/rollouts.ts';
 import { MEMBER_STATES } from '../../protocol/states.ts';
 import { Refusal } from '../failure.ts';
-import { jsonOption, moment, positive, rolloutArgument } from '../input/arguments.ts';
+import { FALLBACK, jsonOption, moment, positive, rolloutArgument } from '../input/arguments.ts';
 import { policyOf, withPolicyOptions } from '../input/policy-options.ts';
 import { subcommandOf } from '../input/subcommand.ts';
 import { remote } from '../remote.ts';
@@ -13,8 +13,6 @@ import { describeTimeline } from '../terminal/timeline-text.ts';
 import { changeCommand } from './rollout-change.ts';
 import { explainCommand } from './rollout-explain.ts';
 import { watchCommand } from './rollout-watch.ts';
-
-const FALLBACK = 'the release for devices that cannot go back to their own';
 
 const preflightWithPolicy = (preflight: PreflightView) =>
   paragraphs(policyLine(preflight), describePreflight(preflight));
@@ -31,11 +29,12 @@ export function rolloutCommand(): Command {
     .option('--fallback <v>', FALLBACK)
     .option('--start-at <when>', 'a time, or a duration from now', moment)
     .option('--if-absent', 'if this release is rolled out to these devices already, show that rollout and succeed')
+    .option('--supersede', 'take devices over from live rollouts, each after a safe end of its trial')
     .option('--dry-run', 'show the preflight, and start nothing')
     .option('-y, --yes', 'do not ask')
     .addOption(jsonOption())
     .action(async (options) => {
-      const { model, release, group, fallback, startAt, ifAbsent } = options;
+      const { model, release, group, fallback, startAt, ifAbsent, supersede } = options;
       const body = {
         model,
         release,
@@ -43,6 +42,7 @@ export function rolloutCommand(): Command {
         fallback,
         startAt,
         ifAbsent,
+        supersede,
         policyName: options.policy,
         policy: policyOf(options),
       };
@@ -115,16 +115,22 @@ export function rolloutCommand(): Command {
       );
     });
   }
-  control('revert', 'take every device back, and block the release')
+  control('revert', 'take its devices back, and block the release')
     .option('--fallback <v>', FALLBACK)
+    .option('--no-block', 'lay no blame on the release, and let its other rollouts go on')
     .action(async (id, options) => {
       const { reason, fallback } = options;
+      const block = options.block ? undefined : false;
       if (!options.yes)
         await confirm(
           `${describePaths(await remote().call(api.revertPaths, { params: { id }, query: { fallback } }))} Revert?`,
           options,
         );
-      print(options, await remote().call(api.revert, { params: { id }, body: { reason, fallback } }), describeRollout);
+      print(
+        options,
+        await remote().call(api.revert, { params: { id }, body: { reason, fallback, block } }),
+        describeRollout,
+      );
     });
   return rollouts;
 }

@@ -95,3 +95,5 @@ export function condition(text: string): Filter[number] {
 export const jsonOption = () => new Option('--json', 'print the result as JSON');
 
 export const rolloutArgument = () => new Argument('<rollout>', 'its number, its id, or MODEL@VERSION');
+
+export const FALLBACK = 'the release for devices that cannot go back to their own';

@@ -1,6 +1,6 @@
 import { type Command, Option, type OptionValues } from '@commander-js/extra-typings';
 import { DEVICE_STATUSES, type DeviceFilter, KEY_STATES } from '../../protocol/api/device-filter.ts';
-import { ATTENTIONS, DEVICE_STATES } from '../../protocol/states.ts';
+import { ATTENTIONS, DEVICE_STATES, NEEDS } from '../../protocol/states.ts';
 import { asWhere } from '../../protocol/where.ts';
 import { condition, repeated } from './arguments.ts';
 
@@ -15,7 +15,14 @@ export const withDeviceFilter = <Args extends unknown[], Options extends OptionV
     .option('--release <v>', 'devices that run this release')
     .addOption(new Option('--state <state>', 'devices in this state').choices(DEVICE_STATES))
     .addOption(new Option('--status <status>', '"pending" awaits approval').choices(DEVICE_STATUSES))
-    .addOption(new Option('--attention <why>', 'devices that need a person').choices(ATTENTIONS))
+    .addOption(
+      new Option('--need <why>', 'devices that need a person, as the fleet summary counts them').choices([
+        ...NEEDS,
+        'any',
+      ] as const),
+    )
+    .addOption(new Option('--attention <why>', 'devices with this mark, revoked ones too').choices(ATTENTIONS))
+    .addOption(new Option('--firmware <kind>', 'devices that run a blocked release').choices(['blocked'] as const))
     .addOption(new Option('--key <state>', 'devices with no key, or with one on offer').choices(KEY_STATES))
     .option(
       '--where <condition>',

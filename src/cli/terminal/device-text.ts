@@ -1,12 +1,16 @@
 import { endOfLog } from '../../formats/text.ts';
 import type { DeviceSummary, DeviceView } from '../../protocol/api/devices.ts';
+import { needOf } from '../../protocol/states.ts';
 import { fields, indented, lines, pairs, paragraphs, table } from './output.ts';
 
-const needOf = ({ status, attention, state }: DeviceSummary) =>
-  status === 'active' ? (attention ?? (state === 'silent' ? state : null)) : status;
+const needIn = (device: DeviceSummary) =>
+  device.status === 'revoked' ? device.status : needOf({ ...device, silent: device.state === 'silent' });
+
+const releaseIn = ({ release, onBlockedRelease }: DeviceSummary) =>
+  onBlockedRelease ? `${release} (blocked)` : release;
 
 export function describeDevices(all: DeviceSummary[]): string {
-  const steps = new Map(all.filter(({ nextStep }) => nextStep).map((one) => [needOf(one), one.nextStep]));
+  const steps = new Map(all.filter(({ nextStep }) => nextStep).map((one) => [needIn(one), one.nextStep]));
   return paragraphs(deviceTable(all), lines(...[...steps].map(([need, step]) => `Next step if ${need}: ${step}`)));
 }
 
@@ -16,12 +20,12 @@ const deviceTable = (all: DeviceSummary[]) =>
     all.map((one) => [
       one.serial,
       one.model,
-      one.release,
+      releaseIn(one),
       one.state,
       one.activeBank,
       one.previousBank,
       one.updateBank,
-      needOf(one),
+      needIn(one),
       one.lastSeenAt,
     ]),
   );
@@ -36,6 +40,7 @@ export function describeDevice(device: DeviceView): string {
     fields({
       Device: `${device.serial} (${device.id})`,
       Model: device.model,
+      Release: releaseIn(device),
       Status: device.status + (device.pinned ? ', pinned' : ''),
       State: device.state + (device.certain ? '' : ' (as far as its reports show)'),
       Trial: trial && `${trial.exact ? '' : 'at most '}${trial.startsLeft} starts left`,

@@ -10,6 +10,8 @@ export interface Following {
   /** Where progress is shown. */
   stream: NodeJS.WriteStream;
   signal?: AbortSignal;
+  /** Earlier events have been shown already. */
+  since?: string;
   until?: (rollout: RolloutView) => boolean;
 }
 
@@ -21,7 +23,7 @@ const PATIENCE_MS = 120_000;
 export async function follow(
   client: Client,
   id: string,
-  { stream, signal, until = ({ state }) => !isLive(state) }: Following,
+  { stream, signal, since = '', until = ({ state }) => !isLive(state) }: Following,
 ): Promise<RolloutView> {
   const erase = stream.isTTY ? '\r\x1b[K' : '';
   const shown = { eventId: 0, line: '', lineAt: 0, at: 0 };
@@ -29,7 +31,7 @@ export async function follow(
     try {
       const rollout = await client.call(api.get, { params: { id }, signal });
       const events = (await client.call(api.events, { params: { id }, signal })).items.filter(
-        (event) => event.id > shown.eventId,
+        (event) => event.id > shown.eventId && event.at > since,
       );
       for (const event of events.toReversed()) stream.write(`${erase}${plain(eventLine(event))}\n`);
       const line = plain(`          ${progressLine(rollout)}`);

@@ -1,14 +1,26 @@
-import type { ReleaseView } from '../../protocol/api/releases.ts';
+import type { ReleaseReport, ReleaseView } from '../../protocol/api/releases.ts';
 import { describeFilter } from '../../protocol/filter.ts';
+import { overdueInWords } from '../../protocol/verdict.ts';
 import { fields, indented, lines, paragraphs, warnings } from './output.ts';
 import { describePayload } from './payload-text.ts';
+import { rolloutTable } from './rollout-text.ts';
 
 export function statusOf({ blockedReason, trusted, trial }: ReleaseView): string {
   if (blockedReason) return 'blocked';
   return !trusted ? 'signer no longer trusted' : trial ? 'ready' : 'ready, with no trial';
 }
 
-export function describeRelease(release: ReleaseView): string {
+export function describeReport(report: ReleaseReport): string {
+  const { devices, verdict, rollouts } = report;
+  const standing = fields({
+    Devices: `${devices.running} run it; ${devices.onTrial} on trial, ${devices.underWatch} under watch`,
+    Verdict: verdict && `${verdict.outcome}. ${verdict.sentence}`,
+    Judged: verdict && (verdict.overdue ? overdueInWords(verdict.judgedAt) : verdict.judgedAt),
+  });
+  return describeRelease(report, paragraphs(standing, rollouts.length > 0 && rolloutTable(rollouts)));
+}
+
+export function describeRelease(release: ReleaseView, standing?: string): string {
   const images = release.files.flatMap((file) =>
     file.images.map(({ index, imageType, fwVersion, size, payloadSha256, payload, signer }) =>
       lines(
@@ -33,5 +45,5 @@ export function describeRelease(release: ReleaseView): string {
     Requires: release.requires,
     'Only for': release.filter && describeFilter(release.filter),
   });
-  return paragraphs(head, release.description, ...images, warnings(release.warnings));
+  return paragraphs(head, standing, release.description, ...images, warnings(release.warnings));
 }

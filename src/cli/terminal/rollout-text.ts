@@ -19,6 +19,7 @@ export function describeRollout(rollout: RolloutView): string {
       Why: alarm && (alarm.startsWith(reason) || state === 'reverted') ? null : reason,
       Verdict:
         verdict && !`${alarm} ${reason}`.includes(verdict.sentence) ? `${verdict.outcome}. ${verdict.sentence}` : null,
+      Judged: verdict?.judgedAt,
       'Went back': verdict && !isCalledOff(state) ? describeProbes(verdict) : null,
       Devices: tallied(rollout.counts),
     }),
@@ -40,8 +41,9 @@ export function describeRollout(rollout: RolloutView): string {
   );
 }
 
-const stateInWords = ({ state, settled }: RolloutSummary) =>
-  state === 'completed' && !settled ? 'completed, in its watch' : state;
+const stateInWords = ({ state, settled, supersededBy }: RolloutSummary) =>
+  (supersededBy && state === 'cancelled' ? 'cancelled, superseded' : state) +
+  (isLive(state) || settled ? '' : ', in its watch');
 
 function alarmWord({ state, needAPerson }: RolloutSummary): string {
   if (state === 'reverted' || state === 'reverting' || state === 'paused') return state.toUpperCase();
@@ -58,10 +60,13 @@ export const describeRollouts = (all: RolloutSummary[]) =>
         .slice(0, MOST_ALARMS)
         .map((one) => `${alarmWord(one)}: rollout ${one.number}, ${one.model}@${one.release}. ${one.alarm}`),
     ),
-    table(
-      ['number', 'state', 'model', 'release', 'group', 'devices', 'id'],
-      all.map((one) => [one.number, stateInWords(one), one.model, one.release, one.group, tallied(one.counts), one.id]),
-    ),
+    rolloutTable(all),
+  );
+
+export const rolloutTable = (all: RolloutSummary[]) =>
+  table(
+    ['number', 'state', 'model', 'release', 'group', 'devices', 'id'],
+    all.map((one) => [one.number, stateInWords(one), one.model, one.release, one.group, tallied(one.counts), one.id]),
   );
 
 function describeProbes({ probes }: Verdict): string | null {
@@ -98,6 +103,9 @@ export function describePreflight({ devices, offline, waves, cannotTake, noWayBa
         ['wave', 'devices', 'in all', 'approval'],
         waves.map((wave) => [wave.number, wave.devices, wave.size, wave.approval ? 'needed' : null]),
       ),
+    lines(
+      ...rest.overlaps.map((one) => `Rollout ${one.number} of ${one.release} has ${one.devices} of these devices.`),
+    ),
     listed('Cannot take it:', cannotTake),
     listed('No way back (--fallback names a release for them):', noWayBack),
     fields(labelled(rest.protection)),

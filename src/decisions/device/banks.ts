@@ -12,6 +12,8 @@ export interface Bank {
   versions: number[] | null;
   /** It has run with versions of zero, which may mean nothing. If it later shows a version, its firmware has changed. */
   showedZeros?: true;
+  /** The device was healthy on it when it left for a later release. It stays the way out of that trial, even if blocked. */
+  leftHealthy?: true;
 }
 
 export interface Banks {
@@ -67,6 +69,13 @@ export function withVersions(bank: Bank, versions: number[], model: Model): Bank
   return match && !another ? { ...bankHolding('release', match.id), bad: bank.bad, versions } : { ...bank, versions };
 }
 
-export function isKnownBad(model: Model, { bad, holds, releaseId }: Bank): boolean {
-  return bad || holds === 'half-written' || (releaseOf(model, releaseId)?.blocked ?? false);
+/** The device has been told to install other firmware over another bank. */
+export function onLeaving(banks: Banks, healthy: boolean): Banks {
+  const { leftHealthy = false, ...bank } = activeBank(banks);
+  if (banks.active === null || leftHealthy === healthy) return banks;
+  return withContents(banks, { [banks.active]: healthy ? { ...bank, leftHealthy: true } : bank });
+}
+
+export function isKnownBad(model: Model, { bad, holds, releaseId, leftHealthy }: Bank): boolean {
+  return bad || holds === 'half-written' || (releaseOf(model, releaseId)?.blocked === true && !leftHealthy);
 }

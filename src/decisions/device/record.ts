@@ -18,6 +18,8 @@ export interface DeviceRecord {
   status: Status;
   boot: Boot;
   banks: Banks;
+  /** What it has accepted, the latest first, less what it has gone back from. Null is no uploaded release. */
+  ran: readonly (string | null)[];
   trial: Trial | null;
   delivery: Delivery;
   health: Health;
@@ -31,6 +33,7 @@ export function blankRecord(bootId: string, banks: number, board: BoardNotes): D
     status: ACCEPTED,
     boot: firstBoot(bootId),
     banks: blankBanks(banks),
+    ran: [],
     trial: null,
     delivery: NOTHING_DELIVERED,
     health: UNKNOWN_HEALTH,

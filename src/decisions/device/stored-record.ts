@@ -3,6 +3,7 @@ import type { Boot } from './boot.ts';
 import type { Delivery } from './delivery.ts';
 import { type Failsafe, NO_FAILSAFE } from './failsafe.ts';
 import type { Health } from './health.ts';
+import { acceptedRelease } from './installs.ts';
 import type { BoardNotes, DeviceRecord } from './record.ts';
 import type { Status } from './status.ts';
 
@@ -24,6 +25,7 @@ export interface StoredRecord
   troubles?: Health['troubles'];
   failsafe?: Failsafe;
   rivals?: DeviceRecord['rivals'];
+  ran?: DeviceRecord['ran'];
 }
 
 /** Whatever is not named here belongs to the kind of board. */
@@ -36,7 +38,7 @@ export function fromStored({
   formerBootIds,
   doubted,
   reboots,
-  banks,
+  banks: contents,
   lingering,
   esrtDoubtful,
   floors,
@@ -54,13 +56,16 @@ export function fromStored({
   troubles = {},
   failsafe = NO_FAILSAFE,
   rivals = [],
+  ran,
   ...board
 }: StoredRecord): DeviceRecord {
   const { active = null, previous = null } = board.layout ?? {};
+  const banks = { contents, active, previous, lingering, versionsInDoubt: esrtDoubtful, floors };
   return {
     status: { state, certain, detail },
     boot: { id: bootId, uptimeSeconds, formerIds: formerBootIds, lateReport: doubted, unorderedReboots: reboots },
-    banks: { contents: banks, active, previous, lingering, versionsInDoubt: esrtDoubtful, floors },
+    banks,
+    ran: ran ?? [acceptedRelease({ banks, trial })],
     trial,
     delivery: { update: delivery, revertPending, leftovers, order, recentOrderIds, lastOrderId, restored },
     health: { failing, healthySince, checks, troubles },
@@ -71,7 +76,7 @@ export function fromStored({
 }
 
 export function toStored(record: DeviceRecord): StoredRecord {
-  const { status, boot, banks, trial, delivery, health, failsafe, rivals, board } = record;
+  const { status, boot, banks, ran, trial, delivery, health, failsafe, rivals, board } = record;
   return {
     state: status.state,
     certain: status.certain,
@@ -99,6 +104,7 @@ export function toStored(record: DeviceRecord): StoredRecord {
     troubles: health.troubles,
     failsafe,
     rivals,
+    ran,
     ...board,
   };
 }

@@ -42,6 +42,8 @@ function afterTrial(situation: Situation, event: FirmwareEvent & { type: 'left-t
   const { status } = observed.record;
   if (isInquiring(member, 'returning') || isClosed(member)) return member;
   if (event.by === 'first-stage') return wentBackByItself(situation, 'fell-back', status.detail);
+  // It was taken out of its trial because of other devices.
+  if (member.state === 'reverting') return { ...member, soaked: false, freeAttempts: member.freeAttempts + 1 };
   // Firmware that was never heard from may hang, or may have had its power cut. One more try tells which.
   const wasHeard = event.wasHealthy || event.by === 'revert' || ['soaking', 'soaked'].includes(member.state);
   if (!wasHeard && event.by !== 'expiry') return wentBackByItself(situation, 'fell-back', status.detail);

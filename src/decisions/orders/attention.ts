@@ -1,5 +1,4 @@
 import type { Attention } from '../../protocol/states.ts';
-import { releaseOf } from '../catalog.ts';
 import { activeBank } from '../device/banks.ts';
 import { sharedIdentity } from '../device/clones.ts';
 import type { Observed } from '../device/observe.ts';
@@ -12,11 +11,7 @@ export interface Concern {
   reason: string;
 }
 
-export function concernOf(
-  { record, model, readable, late }: Observed,
-  planned: Plan,
-  member: Member | null,
-): Concern | null {
+export function concernOf({ record, readable, late }: Observed, planned: Plan, member: Member | null): Concern | null {
   const shared = sharedIdentity(record.rivals);
   if (shared) return { attention: 'cloned', reason: shared };
   if (planned.stranded) return { attention: 'stranded', reason: planned.stranded };
@@ -32,13 +27,6 @@ export function concernOf(
     };
   }
   const bank = activeBank(record.banks);
-  const release = releaseOf(model, bank.releaseId);
-  if (release?.blocked) {
-    return {
-      attention: 'stranded',
-      reason: `It runs ${release.version}, which is blocked, and no rollout takes it back.`,
-    };
-  }
   if (bank.holds === 'unknown' || bank.holds === 'half-written') {
     return {
       attention: 'quarantined',

@@ -1,18 +1,20 @@
-import type { MemberState } from '../../protocol/states.ts';
+import { isReverted, type MemberState } from '../../protocol/states.ts';
 import type { Release } from '../catalog.ts';
-import { type Course, earlierRelease, type Member, type Situation } from './member.ts';
+import type { Course, Member, Situation } from './member.ts';
 import { activeBank } from '../device/banks.ts';
 import { checkupOf, isWell } from './on-release.ts';
 import type { Condition, Plan, Wanted } from './plan.ts';
+import { earlierRelease } from './way-back.ts';
 
-/** Cancelling keeps what is accepted. Whatever is staged or in trial is taken back. */
-export function cancelled(situation: Situation, release: Release): Course {
+/** The rollout was cancelled, or a later one has taken the device. Whatever is staged or in trial is taken back. */
+export function keepAccepted(situation: Situation, release: Release): Course {
   const member = withEvent(situation, release);
   const { record } = situation.observed;
   const keeps = activeBank(record.banks).releaseId === release.id && !record.trial;
   const kept = member.wayBackId === release.id ? 'skipped' : 'accepted';
+  const why = situation.rollout.state === 'cancelled' ? 'was cancelled' : 'has given way to a later one';
   return {
-    wanted: { kind: 'retreat', reason: `The rollout of ${release.version} was cancelled.` },
+    wanted: { kind: 'retreat', reason: `The rollout of ${release.version} ${why}.` },
     condition: conditionOf(situation),
     standing: (plan) => (keeps ? { ...member, state: kept } : retreated({ ...situation, member }, plan)),
   };
@@ -23,7 +25,7 @@ export function backFromRelease(situation: Situation, release: Release): Course 
   const member = withEvent(situation, release);
   const current = { ...situation, member };
   const { record } = situation.observed;
-  const reason = `The rollout of ${release.version} was reverted.`;
+  const reason = reasonToLeave(situation, release);
   const earlier = earlierRelease(current, record.banks.floors);
   const condition = conditionOf(situation);
   const standingAs = (state: MemberState, why = '') => ({ ...member, state, reason: why });
@@ -31,11 +33,11 @@ export function backFromRelease(situation: Situation, release: Release): Course 
   const rollingBack =
     record.trial !== null && typeof earlier !== 'string' && activeBank(record.banks).releaseId === earlier.id;
   if (!rollingBack && !mustRollBack(current, release)) {
-    const ranItBefore = member.wayBackId === release.id && !record.trial;
     return {
       wanted: { kind: 'retreat', reason },
       condition,
-      standing: (plan) => (ranItBefore ? standingAs('skipped', member.reason) : retreated(current, plan)),
+      standing: (plan) =>
+        keepsItsOwn(member, release) && !record.trial ? standingAs('skipped', member.reason) : retreated(current, plan),
     };
   }
   const obstacle = typeof earlier === 'string' ? earlier : rollingBack ? null : obstacleToRollback(current);
@@ -56,11 +58,22 @@ export function backFromRelease(situation: Situation, release: Release): Course 
     wanted,
     condition,
     standing: (plan) => {
-      const halted = plan.stranded ?? haltedBy(current);
+      const { deliveryFault } = situation;
+      const undelivered =
+        deliveryFault && plan.order?.kind === 'update' ? `It cannot roll back: ${deliveryFault}` : null;
+      const halted = plan.stranded ?? haltedBy(current) ?? undelivered;
       return halted ? standingAs('stranded', halted) : standingAs('rolling-back');
     },
   };
 }
+
+function reasonToLeave({ rollout }: Situation, { version, block }: Release): string {
+  if (block?.takesBack === 'all') return `${version} was recalled.`;
+  return isReverted(rollout.state) ? `The rollout of ${version} was reverted.` : `${version} has failed.`;
+}
+
+/** It ran the release before this rollout came, so only a recall takes that away. */
+const keepsItsOwn = ({ wayBackId }: Member, { id, block }: Release) => wayBackId === id && block?.takesBack !== 'all';
 
 /** What ailed a device before the release must not keep it from accepting its rollback. */
 function conditionOf(situation: Situation): Condition {
@@ -70,7 +83,7 @@ function conditionOf(situation: Situation): Condition {
 
 /** It has accepted the release, or something that the server cannot tell from it. */
 function mustRollBack({ observed: { record }, member }: Situation, release: Release): boolean {
-  if (record.trial || member.wayBackId === release.id) return false;
+  if (record.trial || keepsItsOwn(member, release)) return false;
   const { releaseId, holds } = activeBank(record.banks);
   const done = member.state === 'reverted' || member.state === 'withdrawn' || member.state === 'skipped';
   return releaseId === release.id || (releaseId === null && holds !== 'original' && !done);

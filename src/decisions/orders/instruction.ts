@@ -1,12 +1,14 @@
 import type { FailsafeSubject } from '../../protocol/failsafe.ts';
 import { confirmWithinSeconds } from '../../protocol/policy.ts';
-import { isCalledOff } from '../../protocol/states.ts';
+import { isReverted } from '../../protocol/states.ts';
 import type { PlannedStep } from '../boards/board-kind.ts';
 import { type Release, releaseOf } from '../catalog.ts';
 import { activeBank, bankOf, isKnownBad } from '../device/banks.ts';
 import type { Observed } from '../device/observe.ts';
-import { earlierRelease, type Situation } from './member.ts';
+import type { Situation } from './member.ts';
 import { obstacleToReturn } from './plan.ts';
+import { endOfWatch } from './watch.ts';
+import { earlierRelease } from './way-back.ts';
 
 export interface PlannedInstruction {
   subject: FailsafeSubject;
@@ -78,8 +80,8 @@ function installing(situation: Situation, earlier: Release, bank: number, afterS
   return onRelease(situation.observed, situation.rollout.releaseId, [step]);
 }
 
-const isWatched = ({ rollout, now }: Situation) =>
-  !isCalledOff(rollout.state) && now < (rollout.watchUntil ?? Infinity);
+const isWatched = ({ rollout, member, now }: Situation) =>
+  !isReverted(rollout.state) && now < endOfWatch(rollout, member);
 
 /** With no trial to leave, the way back is to install the earlier release for good. */
 function rollbackWithoutTrial(situation: Situation): PlannedInstruction | null {

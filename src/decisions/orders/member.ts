@@ -1,8 +1,6 @@
 import type { Policy } from '../../protocol/policy.ts';
 import type { FailureCause, InquiryStage, MemberState, RolloutState } from '../../protocol/states.ts';
-import { isBelowFloor, type Model, type Release, releaseOf } from '../catalog.ts';
-import { unmetCondition } from '../conditions.ts';
-import type { Values } from '../counting.ts';
+import type { Values } from '../amounts.ts';
 import type { Baseline } from '../device/baseline.ts';
 import type { Observed } from '../device/observe.ts';
 import type { Condition, Plan, Wanted } from './plan.ts';
@@ -33,6 +31,8 @@ export interface Member {
   wayBackId: string | null;
   /** The firmware in trial has a version floor that would forbid the rollback. */
   floorBlocked: boolean;
+  /** When it first accepted the release. */
+  acceptedAt: number | null;
 }
 
 /**
@@ -90,7 +90,7 @@ export interface Directive {
   releaseId: string;
   fallbackId: string | null;
   floorApproved: boolean;
-  /** When the watch ends. Null until the rollout has completed. */
+  /** The end of the watch that follows its last wave. Null until it has completed or was cancelled. */
   watchUntil: number | null;
   advice: Advice;
 }
@@ -107,6 +107,8 @@ export interface Situation extends Assignment {
   values: Values;
   /** A maintenance window is open, or the rollout has none. */
   mayReboot: boolean;
+  /** Why the files of its last order have not reached it, if waiting will not mend that. */
+  deliveryFault?: string;
   now: number;
 }
 
@@ -132,6 +134,7 @@ export const newMember = (wayBackId: string | null): Member => ({
   excused: false,
   wayBackId,
   floorBlocked: false,
+  acceptedAt: null,
 });
 
 export const attemptsUsed = ({ attempts, freeAttempts }: Pick<Member, 'attempts' | 'freeAttempts'>) =>
@@ -140,39 +143,3 @@ export const attemptsUsed = ({ attempts, freeAttempts }: Pick<Member, 'attempts'
 /** The first failure stands. */
 export const failed = (member: Member, failure: FailureCause, reason: string, excused = false): Member =>
   member.failure ? member : { ...member, failure, reason, excused };
-
-export const earlierRelease = ({ observed, member, rollout, values }: Situation, floors: readonly number[]) =>
-  wayBack(observed.model, {
-    ownId: member.wayBackId,
-    fallbackId: rollout.fallbackId,
-    floors,
-    fromId: rollout.releaseId,
-    values,
-  });
-
-export interface WayBackQuestion {
-  ownId: string | null;
-  fallbackId: string | null;
-  floors: readonly number[];
-  /** The release that the device would leave. */
-  fromId: string;
-  values: Values;
-}
-
-/** The device's own earlier release, else the rollout's fallback; or why neither will do. */
-export function wayBack(
-  model: Model,
-  { ownId, fallbackId, floors, fromId, values }: WayBackQuestion,
-): Release | string {
-  const candidates = [releaseOf(model, ownId), releaseOf(model, fallbackId)].filter((release) => release !== undefined);
-  const obstacles = candidates.map(
-    (release) => obstacleToRelease(release, floors) ?? unmetCondition(model, release, { releaseId: fromId }, values),
-  );
-  return candidates[obstacles.indexOf(null)] ?? obstacles[0] ?? 'its earlier release is unknown';
-}
-
-export function obstacleToRelease(release: Release, floors: readonly number[]): string | null {
-  if (release.blocked) return `${release.version} is blocked`;
-  if (!release.trusted) return `the signer of ${release.version} is no longer trusted`;
-  return isBelowFloor(release, floors) ? `${release.version} is below its version floor` : null;
-}

@@ -4,7 +4,9 @@ import { type Checkup, checkUp, NO_BASELINE, type Symptom, warmUpMsOf } from '..
 import { isRebootLooping, recentReboots } from '../device/boot.ts';
 import { startsUsed } from '../device/trial.ts';
 import { isInquiring, withOnset, withoutFailure, withStage } from './inquiry.ts';
-import { earlierRelease, failed, type Member, type Situation } from './member.ts';
+import { failed, type Member, type Situation } from './member.ts';
+import { isWatched } from './watch.ts';
+import { earlierRelease } from './way-back.ts';
 
 const REBOOT_LOOP = symptomOf('reboot-loop');
 
@@ -42,21 +44,10 @@ export function onRelease(situation: Situation): Member {
 
   const checkup = checkupOf(situation);
   const soaking = withSoak({ ...situation, member: running }, checkup);
-  const judged = record.trial !== null || isWatched(situation);
+  const judged = record.trial !== null || isWatched(situation, situation.now);
   const symptom = judged ? worstSymptom({ ...situation, member: soaking }, checkup) : undefined;
   const current = { ...situation, member: soaking };
   return symptom ? withSymptom(current, symptom, checkup) : withoutSymptom(current, judged);
-}
-
-/** A device that took the release after the last wave is watched for as long as the fleet was. */
-function isWatched(situation: Situation): boolean {
-  const { rollout, now } = situation;
-  const { watchUntil, advice, policy } = rollout;
-  if (watchUntil === null || now < watchUntil || advice.probing || advice.outages.length > 0) return true;
-  const { at } = baselineIn(situation);
-  return (
-    at > watchUntil - policy.watchSeconds * 1000 && now < at + (2 * policy.soakSeconds + policy.watchSeconds) * 1000
-  );
 }
 
 /** A device that has been back, or that could not go back as a probe, runs the release again. */

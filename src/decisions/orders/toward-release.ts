@@ -5,10 +5,11 @@ import { activeBank } from '../device/banks.ts';
 import { sharedIdentity } from '../device/clones.ts';
 import { withEvent } from './attempts.ts';
 import { isInquiring } from './inquiry.ts';
-import { type Course, earlierRelease, type Member, type Situation } from './member.ts';
+import type { Course, Member, Situation } from './member.ts';
 import { offRelease } from './off-release.ts';
 import { checkupOf, isWell, onRelease, owesRestart } from './on-release.ts';
 import type { Plan, Wanted } from './plan.ts';
+import { earlierRelease } from './way-back.ts';
 
 /** The course of a device in a rollout that is going ahead. */
 export function towardRelease(situation: Situation, release: Release): Course {
@@ -50,8 +51,9 @@ function wantOfProbe(situation: Situation, holds: boolean, well: boolean): Wante
 function want(situation: Situation, release: Release, well: boolean): Wanted {
   const { member, rollout, mayReboot, now } = situation;
   if (member.failure && !awaitsAnotherTry(member)) return { kind: 'retreat', reason: member.reason };
-  const going = rollout.state !== 'paused' && !release.blocked;
-  const mayAccept = member.soaked && well && !release.blocked && (!member.floorBlocked || rollout.floorApproved);
+  if (release.blocked) return { kind: 'retreat', reason: `${release.version} is blocked.` };
+  const going = rollout.state !== 'paused';
+  const mayAccept = member.soaked && well && (!member.floorBlocked || rollout.floorApproved);
   const granted = going && member.state === 'accepting';
   const wellMs = now - (member.soak?.wellSince ?? Infinity);
   return {
@@ -84,6 +86,7 @@ function standingOn({ observed: { record }, member }: Situation, release: Releas
   if (record.status.state === 'stuck') return ['stranded', record.status.detail];
   if (plan.order?.kind === 'update') return ['rolling-back', member.reason];
   if (member.failure) return [record.trial ? 'reverting' : 'accepted', member.reason];
+  if (release.blocked && record.trial) return ['reverting', `${release.version} is blocked.`];
   const outage = isInquiring(member, 'ill')
     ? `It waits for an outage of ${member.inquiry?.symptom.trim()} to end.`
     : '';

@@ -1,6 +1,6 @@
 import type { Policy } from '../../protocol/policy.ts';
-import { countOf, sum } from '../counting.ts';
-import { among, at, counting, type Evidence, splitBy, valueIn } from './evidence.ts';
+import { counting, countOf, sum, valueIn } from '../amounts.ts';
+import { among, at, type Evidence, splitBy } from './evidence.ts';
 import { shareAtMost } from './odds.ts';
 
 // What goes wrong in the fleet with no help from the release.

@@ -21,6 +21,16 @@ export interface WaveStatus {
 export type Ruling = Pick<Verdict, 'outcome' | 'sentence'> &
   Partial<Pick<Verdict, 'confinedTo' | 'symptom' | 'couldMiss'>>;
 
+/** What the release's other rollouts add to the judging of one. */
+export interface Elsewhere {
+  /** This is the release's first rollout, its second, and so on. */
+  ordinal: number;
+  /** Devices that the others have proved the release on. */
+  proven: number;
+  /** The evidence of all its rollouts together, as the one that has been judged the longest sees it. */
+  pool: { evidence: Evidence; background: Background; policy: Policy } | null;
+}
+
 /** All that the judge's rules look at. */
 export interface Case {
   evidence: Evidence;
@@ -29,6 +39,7 @@ export interface Case {
   background: Background;
   finding: Finding | undefined;
   suspicions: Suspicion[];
+  provenElsewhere: number;
   /** Devices on which the release has run, or may be running. */
   tried: number;
   all: Record<'busy' | 'proven' | 'stalled' | 'suspect' | 'failed' | 'unable' | 'silent', number>;

@@ -1,7 +1,7 @@
 import type { Verdict } from '../../protocol/verdict.ts';
-import { countOf } from '../counting.ts';
+import { counting, countOf } from '../amounts.ts';
 import type { Case, Ruling } from './case.ts';
-import { type Cohort, counting, type Evidence, isInquiring, outcomeOf } from './evidence.ts';
+import { type Cohort, type Evidence, isInquiring, outcomeOf } from './evidence.ts';
 import { shareThatCouldHide } from './odds.ts';
 import { percent, share } from './wording.ts';
 

@@ -1,5 +1,5 @@
 import type { FailureCause, Hearing, InquiryStage, MemberState } from '../../protocol/states.ts';
-import { countOf, type Values } from '../counting.ts';
+import { counting, countOf, valueIn, type Values } from '../amounts.ts';
 
 /** Devices that have been told to update, and are alike in everything that a verdict depends on. */
 export interface Cohort {
@@ -94,9 +94,6 @@ export function outcomeOf({ state, soaked, overdue, failure, excused, hearing, i
   return overdue || state === 'stranded' || state === 'skipped' ? 'stalled' : 'busy';
 }
 
-export const counting = <Group extends { count: number }>(groups: readonly Group[], test: (group: Group) => unknown) =>
-  countOf(groups.filter(test));
-
 export const having = (cohorts: readonly Cohort[], ...outcomes: Outcome[]) =>
   counting(cohorts, (cohort) => outcomes.includes(outcomeOf(cohort)));
 
@@ -115,9 +112,6 @@ export function widelyExcused(cohorts: readonly Cohort[]): string[] {
   const excusing = (name: string) => counting(cohorts, ({ excusedChecks }) => excusedChecks.includes(name));
   return [...names].filter((name) => excusing(name) >= countOf(cohorts) / 2);
 }
-
-export const valueIn = (values: Values, attribute: string) =>
-  Object.hasOwn(values, attribute) ? values[attribute] : undefined;
 
 export function among(evidence: Evidence, test: (values: Values) => boolean): Evidence {
   const kept = <Group extends { values: Values }>(groups: Group[]) => groups.filter(({ values }) => test(values));

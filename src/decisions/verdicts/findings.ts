@@ -1,6 +1,6 @@
 import type { Policy } from '../../protocol/policy.ts';
 import type { Verdict } from '../../protocol/verdict.ts';
-import { countOf, sum } from '../counting.ts';
+import { counting, countOf, sum, valueIn } from '../amounts.ts';
 import {
   type Background,
   chanceOf,
@@ -9,18 +9,7 @@ import {
   withoutDarkSites,
   withoutRelease,
 } from './background.ts';
-import {
-  among,
-  at,
-  type Cohort,
-  counting,
-  type Evidence,
-  outcomeOf,
-  type Shift,
-  splitBy,
-  symptomsIn,
-  valueIn,
-} from './evidence.ts';
+import { among, at, type Cohort, type Evidence, outcomeOf, type Shift, splitBy, symptomsIn } from './evidence.ts';
 import { oddsAgainstAllowance, oddsAgainstShare, oddsOfMajority, shareAtMost } from './odds.ts';
 import { share, showed } from './wording.ts';
 

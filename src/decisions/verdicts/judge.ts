@@ -1,17 +1,29 @@
 import type { Policy } from '../../protocol/policy.ts';
 import type { Verdict } from '../../protocol/verdict.ts';
-import { countOf } from '../counting.ts';
+import { countOf } from '../amounts.ts';
 import { type Background, nextBackground } from './background.ts';
-import type { Case, Ruling, WaveStatus } from './case.ts';
+import type { Case, Elsewhere, Ruling, WaveStatus } from './case.ts';
 import { countsOf, passed } from './counts.ts';
 import { type Evidence, outcomeOf } from './evidence.ts';
-import { findings } from './findings.ts';
 import { lapsedExcuses, type Suspicion, suspicionsIn } from './probes.ts';
-import { allFailed, condemned, doubted, outage, overLimit, probing, tooSilent, unable } from './rules.ts';
+import { strongestFinding } from './release.ts';
+import {
+  allFailed,
+  blamesRelease,
+  condemned,
+  doubted,
+  outage,
+  overLimit,
+  probing,
+  tooSilent,
+  unable,
+} from './rules.ts';
 import { unfinished } from './unfinished.ts';
 
 export interface Judgement {
   verdict: Verdict;
+  /** The fail holds for the release wherever it runs. Any other fail is that of the rollout's own limits. */
+  blamesRelease: boolean;
   background: Background;
   suspicions: Suspicion[];
   /** Checks for which failing since before the release is no longer an excuse. */
@@ -19,10 +31,16 @@ export interface Judgement {
 }
 
 /** The first rule that applies gives the verdict. */
-export function judge(evidence: Evidence, wave: WaveStatus, policy: Policy, known: Background): Judgement {
+export function judge(
+  evidence: Evidence,
+  wave: WaveStatus,
+  policy: Policy,
+  known: Background,
+  elsewhere?: Elsewhere,
+): Judgement {
   const { cohorts } = evidence;
   const background = nextBackground(known, evidence, policy);
-  const [finding] = policy.judge === 'controls' ? findings(evidence, background, policy) : [];
+  const finding = policy.judge === 'controls' ? strongestFinding(evidence, background, policy, elsewhere) : undefined;
   const suspicions = suspicionsIn(evidence, background, policy);
   const all = { busy: 0, proven: 0, stalled: 0, suspect: 0, failed: 0, unable: 0, silent: 0 };
   for (const cohort of cohorts) all[outcomeOf(cohort)] += cohort.count;
@@ -33,6 +51,7 @@ export function judge(evidence: Evidence, wave: WaveStatus, policy: Policy, know
     background,
     finding,
     suspicions,
+    provenElsewhere: elsewhere?.proven ?? 0,
     all,
     tried: countOf(cohorts) - all.unable,
   };
@@ -45,6 +64,7 @@ export function judge(evidence: Evidence, wave: WaveStatus, policy: Policy, know
       ...countsOf(facts, ruling.symptom),
       odds: Number((finding?.odds ?? 1).toPrecision(2)),
     },
+    blamesRelease: ruling.outcome === 'fail' && blamesRelease(facts),
     background,
     suspicions,
     unexcused: policy.judge === 'controls' ? lapsedExcuses(evidence) : [],
@@ -52,20 +72,25 @@ export function judge(evidence: Evidence, wave: WaveStatus, policy: Policy, know
 }
 
 /**
- * For evidence in which some devices' silence has been counted and that of others has not. It would make an outage look
- * like the release's doing. So only symptoms can fail the release, and nothing else is decided.
+ * For evidence in which the latest news of some devices has been counted, and that of others has not. It could make an
+ * outage look like the release's doing. So only symptoms that went with the release can fail it, and nothing else is decided.
  */
-export function judgeWithoutSilence(
+export function judgeWhileCounting(
   evidence: Evidence,
   wave: WaveStatus,
   policy: Policy,
   known: Background,
+  elsewhere?: Elsewhere,
 ): Judgement {
-  const cohorts = evidence.cohorts.map((cohort) =>
-    cohort.hearing === 'silent' ? { ...cohort, hearing: 'heard' as const } : cohort,
-  );
-  const judgement = judge({ ...evidence, cohorts }, wave, policy, known);
+  const pool = elsewhere?.pool ? { ...elsewhere.pool, evidence: allHeard(elsewhere.pool.evidence) } : null;
+  const judgement = judge(allHeard(evidence), wave, policy, known, elsewhere && { ...elsewhere, pool });
   if (judgement.verdict.outcome === 'fail') return judgement;
-  const sentence = `Wave ${wave.number} is waiting for the server to count the devices that have gone quiet.`;
+  const sentence = `Wave ${wave.number} is waiting for the server to count the devices that have changed.`;
   return { ...judgement, verdict: { ...judgement.verdict, outcome: 'waiting', sentence } };
 }
+
+/** No updated device counts as silent, nor as ill at this very moment. */
+const allHeard = (evidence: Evidence): Evidence => ({
+  ...evidence,
+  cohorts: evidence.cohorts.map((cohort) => ({ ...cohort, hearing: 'heard' })),
+});

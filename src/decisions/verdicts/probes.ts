@@ -1,7 +1,7 @@
 import type { Policy } from '../../protocol/policy.ts';
-import { countOf } from '../counting.ts';
+import { counting, countOf, valueIn } from '../amounts.ts';
 import { type Background, chanceOf, withoutRelease } from './background.ts';
-import { at, type Cohort, counting, type Evidence, outcomeOf, symptomsIn, valueIn, widelyExcused } from './evidence.ts';
+import { at, type Cohort, type Evidence, outcomeOf, symptomsIn, widelyExcused } from './evidence.ts';
 import { NOTABLE_SHARE } from './findings.ts';
 import { oddsAgainstShare, shareAtMost } from './odds.ts';
 

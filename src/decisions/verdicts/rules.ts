@@ -1,8 +1,8 @@
 import { counted } from '../../formats/text.ts';
-import { countOf, devicesIn, sum } from '../counting.ts';
+import { counting, countOf, devicesIn, sum } from '../amounts.ts';
 import { darkSites, hearingOfControls, withoutDarkSites, withoutRelease } from './background.ts';
 import type { Case, Ruling } from './case.ts';
-import { at, counting, type Evidence, having, outcomeOf, symptomsIn } from './evidence.ts';
+import { at, type Evidence, having, outcomeOf, symptomsIn } from './evidence.ts';
 import { oddsAgainstShare } from './odds.ts';
 import { oddsInWords, share, showed } from './wording.ts';
 
@@ -12,6 +12,9 @@ import { oddsInWords, share, showed } from './wording.ts';
 const ODDS_TO_FAIL = 400;
 const ODDS_TO_PAUSE = 40;
 const ENOUGH_TO_CONDEMN = 3;
+
+/** If so many devices have tried a release and all have failed, that holds for it everywhere. So it does if they have proved it. */
+const ENOUGH_CANARIES = 5;
 
 /** Each lost device may be a site visit. So this share of silent devices holds a rollout, however few they are. */
 const TOO_SILENT = { share: 0.1, leastBackground: 0.02 };
@@ -41,6 +44,10 @@ export function condemned({ finding }: Case): Ruling | null {
   return { ...fail(`${sentence}. ${oddsInWords(odds)}`), confinedTo, symptom };
 }
 
+export const blamesRelease = (facts: Case) =>
+  condemned(facts) !== null ||
+  (facts.tried - facts.all.stalled >= ENOUGH_CANARIES && facts.all.busy === 0 && allFailed(facts)?.outcome === 'fail');
+
 export function outage({ evidence, background }: Case): Ruling | null {
   const { symptom } = background.outages.find(({ site }) => site === null) ?? {};
   if (symptom === undefined) return null;
@@ -69,9 +76,14 @@ export function probing({ suspicions, tried }: Case): Ruling | null {
 }
 
 /** A rollout in which every device that tried has failed does not go on, however few they are. */
-export function allFailed({ evidence, policy, all, tried: told }: Case): Ruling | null {
+export function allFailed({ evidence, policy, all, provenElsewhere, tried: told }: Case): Ruling | null {
   const tried = told - all.stalled;
   if (tried === 0 || all.proven > 0) return null;
+  // Among many small rollouts, some are bound to consist of a broken board or two.
+  if (tried < ENOUGH_CANARIES && provenElsewhere >= ENOUGH_CANARIES)
+    return inconclusive(
+      `No device that tried the release here is healthy on it, but ${provenElsewhere} are in its other rollouts.`,
+    );
   const symptom = commonestSymptom(evidence);
   const controls = countOf(evidence.controls);
   const hadIt = sum(evidence.controlSymptoms.filter((group) => group.symptom === symptom).map(({ ever }) => ever));

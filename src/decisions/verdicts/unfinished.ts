@@ -1,6 +1,7 @@
 import { counted } from '../../formats/text.ts';
+import { counting } from '../amounts.ts';
 import type { Case, Ruling } from './case.ts';
-import { counting, having, isInquiring, outcomeOf } from './evidence.ts';
+import { having, isInquiring, outcomeOf } from './evidence.ts';
 
 /** Past the deadline, a wave leaves these shares behind: of its proven devices, and of those that had a symptom. */
 const STRAGGLER_SHARE = 0.02;

@@ -1,5 +1,5 @@
 import type { Policy } from '../../protocol/policy.ts';
-import type { Values } from '../counting.ts';
+import type { Values } from '../amounts.ts';
 import { FIRST_WAVE, GROWTH } from './waves.ts';
 
 /** Devices that agree in the policy's attributes, by how they have fared on the release. */

@@ -1,5 +1,5 @@
 import type { Policy } from '../../protocol/policy.ts';
-import { sum, type Values } from '../counting.ts';
+import { sum, type Values } from '../amounts.ts';
 
 type Caps = Pick<Policy, 'maxInFlight' | 'maxInFlightPer'>;
 

@@ -1,5 +1,5 @@
 import type { Policy } from '../../protocol/policy.ts';
-import { sum } from '../counting.ts';
+import { sum } from '../amounts.ts';
 import { type Experience, withinCanaries } from './canaries.ts';
 import { type Cell, heldBack, spread } from './waves.ts';
 

@@ -22,7 +22,7 @@ export interface Outlook {
   due: boolean;
   /** The open wave has lasted for the policy's least time. */
   waveRipe: boolean;
-  /** The watch time after completion is still running. */
+  /** The watch that follows its last wave is still running. */
   watching: boolean;
   /** Why the release may not be offered, if it may not. */
   releaseObstacle: string | null;
@@ -32,6 +32,8 @@ export interface Outlook {
   /** Devices that are still on their way, forward or back, and within their deadline. */
   unsettled: number;
   floorBlocked: number;
+  /** Some devices have yet to be counted, so nothing may be taken to be finished. */
+  counting: boolean;
 }
 
 export interface Move {
@@ -60,19 +62,21 @@ export function nextMove(position: Position, outlook: Outlook): Move | null {
     case 'running':
       return revert ?? (releaseObstacle ? pause(releaseObstacle) : proceed(position, outlook));
     case 'paused': {
-      const cleared = position.hold === 'inconclusive' && !releaseObstacle && !isInconclusive(position, outlook);
-      return revert ?? (cleared ? move('resumed', 'The doubt has cleared.', { state: 'running', hold: null }) : null);
+      const isInDoubt = Boolean(releaseObstacle) || outlook.counting || isInconclusive(position, outlook);
+      const cleared = position.hold === 'inconclusive' && !isInDoubt;
+      const state = position.wave === 0 ? 'scheduled' : 'running';
+      return revert ?? (cleared ? move('resumed', 'The doubt has cleared.', { state, hold: null }) : null);
     }
     case 'awaiting-approval':
       return revert;
     case 'completed':
+    case 'cancelled':
       return outlook.watching ? revert : null;
     case 'reverting':
-      return outlook.unsettled > 0
+      return outlook.unsettled > 0 || outlook.counting
         ? null
         : move('reverted', 'Every device that can go back has gone back.', { state: 'reverted' });
     case 'reverted':
-    case 'cancelled':
       return null;
   }
 }
@@ -92,6 +96,8 @@ export function whoMayPass(
   { probing, watchOver }: { probing: boolean; watchOver: boolean },
 ): 'everybody' | 'no-new-devices' | 'nobody' {
   const { state, hold } = position;
+  // Its probes have to return to the release.
+  if (state === 'cancelled') return 'no-new-devices';
   if (state !== 'running' && state !== 'completed' && hold !== 'wave-approval') return 'nobody';
   if (watchOver) return 'everybody';
   if (verdict?.outcome === 'fail') return 'nobody';
@@ -111,7 +117,7 @@ function proceed(position: Position, outlook: Outlook): Move | null {
   if (isInconclusive(position, outlook)) return pause(verdict.sentence);
   // A wave that has passed does not wait again for a straggler, but it does wait for probes.
   const waits = verdict.outcome === 'waiting' && (passedWave < wave || wave === outlook.waves || outlook.probing);
-  if (waits) return null;
+  if (waits || outlook.counting) return null;
   if (passedWave === wave && wave < outlook.waves) return outlook.waveRipe ? nextWave(position, outlook) : null;
   if (passedWave < wave) return move('wave-passed', `Wave ${wave} passed. ${verdict.sentence}`, { passedWave: wave });
   return outlook.unsettled > 0 ? null : move('completed', `Completed. ${verdict.sentence}`, { state: 'completed' });

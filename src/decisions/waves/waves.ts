@@ -1,5 +1,5 @@
 import type { Amount, Policy } from '../../protocol/policy.ts';
-import { devicesIn, sum, type Values } from '../counting.ts';
+import { devicesIn, sum, type Values } from '../amounts.ts';
 
 export const FIRST_WAVE = 5;
 export const GROWTH = 4;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { name } from '../fields.ts';
-import { ATTENTIONS, DEVICE_STATES } from '../states.ts';
+import { ATTENTIONS, DEVICE_STATES, NEEDS } from '../states.ts';
 import { where } from '../where.ts';
 
 export const DEVICE_STATUSES = ['active', 'pending', 'revoked'] as const;
@@ -16,6 +16,11 @@ export const deviceFilter = z.object({
   state: z.enum(DEVICE_STATES).optional(),
   status: z.enum(DEVICE_STATUSES).optional(),
   attention: z.enum(ATTENTIONS).optional(),
+  need: z
+    .enum([...NEEDS, 'any'])
+    .optional()
+    .describe('Those that the fleet summary counts as needing a person for this.'),
+  firmware: z.enum(['blocked']).optional().describe('Those that run a blocked release.'),
   key: z
     .enum(KEY_STATES)
     .optional()

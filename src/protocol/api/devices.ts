@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { BANK_CONDITIONS } from '../bank-conditions.ts';
 import { count, countsBy, id, name, time } from '../fields.ts';
 import { ORDER_KINDS } from '../order.ts';
-import { ATTENTIONS, DEVICE_STATES, MEMBER_STATES, ROLLOUT_STATES } from '../states.ts';
+import { ATTENTIONS, DEVICE_STATES, MEMBER_STATES, NEEDS, ROLLOUT_STATES } from '../states.ts';
 import { bulk, labelChanges } from './bulk.ts';
 import { DEVICE_STATUSES, deviceFilter } from './device-filter.ts';
 import { endpoint, flag, NO_CONTENT, page, pageQuery } from './endpoint.ts';
@@ -10,10 +10,6 @@ import { eventView } from './events.ts';
 
 export const DEVICE_SORTS = ['serial', 'model', 'release', 'state', 'attention', 'last-seen'] as const;
 export type DeviceSort = (typeof DEVICE_SORTS)[number];
-
-/** Every reason for which a device needs a person. */
-export const NEEDS = [...ATTENTIONS, 'silent', 'pending'] as const;
-export type Need = (typeof NEEDS)[number];
 
 const strings = z.record(z.string(), z.string());
 
@@ -25,6 +21,7 @@ export const deviceSummary = z
     status: z.enum(DEVICE_STATUSES).describe('`pending` awaits approval.'),
     state: z.enum(DEVICE_STATES),
     release: z.string().nullable().describe('The version in the active bank, where it is known.'),
+    onBlockedRelease: z.boolean().describe('That release is blocked. A device whose watch was over keeps it.'),
     activeBank: z.int().nullable(),
     previousBank: z.int().nullable(),
     updateBank: z.int().nullable(),
@@ -111,11 +108,12 @@ export const fleetView = z
       z.object({
         name: z.string(),
         devices: count,
-        releases: z.array(z.object({ version: z.string().nullable(), devices: count })),
+        releases: z.array(z.object({ version: z.string().nullable(), devices: count, blocked: z.boolean() })),
         warnings: z.array(z.string()),
       }),
     ),
-    needsAPerson: countsBy(NEEDS),
+    onBlockedRelease: count.describe('Devices that run a blocked release.'),
+    needsAPerson: countsBy(NEEDS).describe('Each device is counted once.'),
     nextSteps: z
       .array(z.object({ need: z.enum(NEEDS), devices: count, nextStep: z.string() }))
       .describe('An entry for each count in `needsAPerson` that is above zero.'),

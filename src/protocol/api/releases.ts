@@ -2,8 +2,11 @@ import { z } from 'zod';
 import { count, id, name, time } from '../fields.ts';
 import { filter } from '../filter.ts';
 import { payloadSchema } from '../payload.ts';
+import { BLOCK_REACHES } from '../states.ts';
+import { verdictView } from '../verdict.ts';
 import { endpoint, flag, NO_CONTENT, page, pageQuery } from './endpoint.ts';
 import { certificateView } from './models.ts';
+import { fallback, note, revertPaths, rolloutSummary } from './rollouts.ts';
 
 const releaseImage = z.object({
   index: z.int(),
@@ -32,11 +35,28 @@ export const releaseView = z
     files: z.array(releaseFile),
     warnings: z.array(z.string()),
     blockedReason: z.string().nullable(),
+    takesBack: z
+      .enum(BLOCK_REACHES)
+      .nullable()
+      .describe('Whom its block takes back: devices on trial, those under watch too, or after a recall all.'),
     trusted: z.boolean().describe("Whether the model's certificates still vouch for it."),
     createdAt: time,
   })
   .meta({ id: 'Release' });
 export type ReleaseView = z.infer<typeof releaseView>;
+
+export const releaseReport = releaseView
+  .extend({
+    devices: z.object({
+      running: count.describe('Devices that run it, on trial or for good.'),
+      onTrial: count,
+      underWatch: count.describe('Those that a verdict against it would take back.'),
+    }),
+    verdict: verdictView.nullable().describe('Over all its rollouts. Null until one has been judged.'),
+    rollouts: z.array(rolloutSummary).describe('The newest 100.'),
+  })
+  .meta({ id: 'ReleaseReport' });
+export type ReleaseReport = z.infer<typeof releaseReport>;
 
 const filterInJson = z
   .string()
@@ -73,11 +93,28 @@ export const releases = {
       status: 201,
     },
   ),
-  get: endpoint('GET /api/v1/models/:model/releases/:version', 'viewer', 'Show a release.', { response: releaseView }),
+  get: endpoint(
+    'GET /api/v1/models/:model/releases/:version',
+    'viewer',
+    'Show a release, its verdict and who runs it.',
+    { response: releaseReport },
+  ),
+  recallPaths: endpoint(
+    'GET /api/v1/models/:model/releases/:version/recall',
+    'viewer',
+    'How many devices a recall would send by each path.',
+    { query: z.object({ fallback }), response: revertPaths },
+  ),
+  recall: endpoint(
+    'POST /api/v1/models/:model/releases/:version/recall',
+    'operator',
+    'Block a release, end its rollouts, and take back every device that has it.',
+    { body: note.extend({ fallback }), response: releaseReport },
+  ),
   clear: endpoint(
     'POST /api/v1/models/:model/releases/:version/clear',
     'release-manager',
-    'Lift the block on a reverted release.',
+    'Lift the block on a release, and on any other with the same firmware.',
     {
       response: releaseView,
     },

@@ -3,7 +3,7 @@ import { count, countsBy, id, name, text, time } from '../fields.ts';
 import { policySchema } from '../policy.ts';
 import { FAILURE_CAUSES, HOLDS, MEMBER_STATES, ROLLOUT_STATES } from '../states.ts';
 import { protectionSchema } from '../protection.ts';
-import { verdictSchema } from '../verdict.ts';
+import { verdictView } from '../verdict.ts';
 import { endpoint, flag, page, pageQuery } from './endpoint.ts';
 import { eventView } from './events.ts';
 import { policyChanges } from './policies.ts';
@@ -17,7 +17,9 @@ export const rolloutSummary = z
     number: count.describe('A short name. Wherever a path takes the id, it also takes this, or MODEL@VERSION.'),
     alarm: z.string().nullable().describe('The bad news: why it was reverted or paused, and who needs a person.'),
     needAPerson: count.describe('Devices that it has left stranded or quarantined, and that still are.'),
-    settled: z.boolean().describe('It has ended, and so has its watch. The server will not revert it by itself.'),
+    settled: z
+      .boolean()
+      .describe('It has ended, and none of its devices is under watch. The server takes none back by itself.'),
     model: z.string(),
     release: z.string(),
     fallback: z.string().nullable(),
@@ -30,6 +32,7 @@ export const rolloutSummary = z
     startedBy: z.string(),
     startAt: time,
     watchUntil: time.nullable(),
+    supersededBy: id.nullable().describe('The rollout that has taken over all its devices.'),
   })
   .meta({ id: 'RolloutSummary' });
 export type RolloutSummary = z.infer<typeof rolloutSummary>;
@@ -42,7 +45,7 @@ export const rolloutView = rolloutSummary
     steps: z
       .array(z.object({ id, release: z.string(), state: z.enum(ROLLOUT_STATES) }))
       .describe('For a release that requires others: a rollout of each bridge, and then its own. Otherwise empty.'),
-    verdict: verdictSchema.nullable(),
+    verdict: verdictView.nullable(),
     protection: protectionSchema,
     failures: z.array(z.object({ cause: z.enum(FAILURE_CAUSES), reason: z.string(), devices: count })),
   })
@@ -72,6 +75,9 @@ export const preflightView = z
       .object({ id, number: count, state: z.enum(ROLLOUT_STATES) })
       .nullable()
       .describe('The latest rollout of this release to these devices, unless it was reverted or cancelled.'),
+    overlaps: z
+      .array(z.object({ id, number: count, release: z.string(), devices: count }))
+      .describe('Live rollouts that have some of these devices. `supersede` takes those over.'),
     refusal: z.string().nullable().describe('Why the rollout could not start now.'),
   })
   .meta({ id: 'Preflight' });
@@ -97,7 +103,9 @@ export const memberView = z
   .meta({ id: 'Member' });
 export type MemberView = z.infer<typeof memberView>;
 
-const fallback = name.optional().describe('The version for devices that cannot go back to their own earlier release.');
+export const fallback = name
+  .optional()
+  .describe('The version for devices that cannot go back to their own earlier release.');
 
 export const rolloutRequest = z.strictObject({
   model: name,
@@ -107,6 +115,10 @@ export const rolloutRequest = z.strictObject({
   startAt: time.optional(),
   policyName: name.optional().describe("A saved or built-in policy. Default: the model's, or else `standard`."),
   policy: policyChanges.prefault({}),
+  supersede: z
+    .boolean()
+    .optional()
+    .describe('Take over devices from live rollouts, each after a safe end of its trial.'),
   ifAbsent: z
     .boolean()
     .optional()
@@ -114,7 +126,7 @@ export const rolloutRequest = z.strictObject({
 });
 export type RolloutRequest = z.output<typeof rolloutRequest>;
 
-const note = z.strictObject({ reason: text(1000).optional() });
+export const note = z.strictObject({ reason: text(1000).optional() });
 
 const amendment = note.extend({
   policy: z
@@ -211,8 +223,16 @@ export const rollouts = {
     'End it. Accepted devices keep the release.',
     control,
   ),
-  revert: endpoint('POST /api/v1/rollouts/:id/revert', 'operator', 'Take every device back, and block the release.', {
-    body: note.extend({ fallback }),
+  revert: endpoint('POST /api/v1/rollouts/:id/revert', 'operator', 'Take its devices back, and block the release.', {
+    body: note.extend({
+      fallback,
+      block: z
+        .boolean()
+        .optional()
+        .describe(
+          'False lays no blame on the release, whose other rollouts go on. Default: true, unless this only names a fallback.',
+        ),
+    }),
     response: rolloutView,
   }),
 };

@@ -1,5 +1,6 @@
 import { Injectable, StreamableFile } from '@nestjs/common';
-import { countOf, sum } from '../../decisions/counting.ts';
+import { EXPOSED } from '../../counting/rules-in-sql.ts';
+import { countOf, sum } from '../../decisions/amounts.ts';
 import { asHtml, asMarkdown } from '../../formats/document.ts';
 import { counted } from '../../formats/text.ts';
 import { Clock, secondsAfter } from '../../platform/clock.ts';
@@ -10,12 +11,12 @@ import type { ExplanationView, ReportFormat } from '../../protocol/api/explanati
 import { rolloutSummary, type RolloutView } from '../../protocol/api/rollouts.ts';
 import { explanationDocument } from '../../protocol/explanation-document.ts';
 import { NEXT_STEPS } from '../../protocol/next-steps.ts';
-import { isCalledOff, type MemberState, type RolloutState } from '../../protocol/states.ts';
-import { needingAPerson } from '../alarms.ts';
-import { EXPOSED, superseded } from '../device-sql.ts';
+import { isCalledOff, isReverted, type MemberState, type RolloutState } from '../../protocol/states.ts';
+import { overdueInWords } from '../../protocol/verdict.ts';
 import type { Rollout } from '../rollout.ts';
+import { needingAPerson } from '../rollouts.repository.ts';
 import { RolloutsService } from '../rollouts.service.ts';
-import { symptomsOf } from './symptoms.ts';
+import { HANDED_ON, symptomsOf } from './symptoms.ts';
 
 const MOST_NAMED = 200;
 const MOST_EVENTS = 100;
@@ -84,7 +85,7 @@ export class ExplanationsService {
 
   private fatesOf({ number }: Rollout): Promise<Fate[]> {
     return this.db.$queryRaw`
-      SELECT m.state, running.version AS release, ${superseded(number)} AS "movedOn", count(*)::int
+      SELECT m.state, running.version AS release, ${HANDED_ON} AS "movedOn", count(*)::int
       FROM members m JOIN devices d ON d.id = m.device_id LEFT JOIN releases running ON running.id = d.release_id
       WHERE m.rollout_number = ${number} AND ${EXPOSED} GROUP BY 1, 2, 3 ORDER BY 4 DESC, 2`;
   }
@@ -98,13 +99,14 @@ export class ExplanationsService {
 }
 
 function endOfEvidence({ state, changedAt, watchUntil }: Rollout, now: Date): Date {
-  if (state === 'reverting' || state === 'reverted') return changedAt;
+  if (isReverted(state)) return changedAt;
   return watchUntil && watchUntil < now ? watchUntil : now;
 }
 
 function whyOf({ alarm, reason, verdict, state }: RolloutView): string {
   if (isCalledOff(state)) return state === 'cancelled' ? reason : (alarm ?? reason);
-  return verdict && !reason.includes(verdict.sentence) ? `${reason} ${verdict.sentence}` : reason;
+  const why = verdict && !reason.includes(verdict.sentence) ? `${reason} ${verdict.sentence}` : reason;
+  return verdict?.overdue ? `${overdueInWords(verdict.judgedAt)} ${why}` : why;
 }
 
 function outcomeOf({ release, counts }: RolloutView, fates: Fate[]): ExplanationView['outcome'] {

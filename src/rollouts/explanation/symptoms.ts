@@ -1,3 +1,4 @@
+import { EXPOSED, hasSay } from '../../counting/rules-in-sql.ts';
 import { type Trait, traitsInCommon } from '../../decisions/verdicts/traits.ts';
 import { share, showed } from '../../decisions/verdicts/wording.ts';
 import { endOfLog } from '../../formats/text.ts';
@@ -5,11 +6,13 @@ import { sql, type Sql, type Transaction } from '../../platform/database/databas
 import type { SymptomView } from '../../protocol/api/explanations.ts';
 import { type InquiryStage, symptomOf } from '../../protocol/states.ts';
 import type { Verdict } from '../../protocol/verdict.ts';
-import { EXPOSED, superseded } from '../device-sql.ts';
 import type { Rollout } from '../rollout.ts';
 
 const MOST = { symptoms: 10, devices: 50, logs: 3 };
 const SILENT = symptomOf('silent');
+
+/** A later rollout governs the device d of this member m. */
+export const HANDED_ON = sql`(m.rollout_number < (SELECT coalesce(max(m.rollout_number + 0), 0) FROM members m WHERE m.device_id = d.id AND ${hasSay(sql`d.id`)}))`;
 
 /** A rollout, and the time that an explanation of it covers. */
 export interface Scope {
@@ -40,7 +43,7 @@ const triedWithSymptoms = ({ rollout: { number, id }, silentBefore, until }: Sco
       WHEN m.failure IS NOT NULL AND m.failure <> 'checks' THEN ' ' || m.failure
       WHEN m.inquiry IS NOT NULL THEN m.inquiry ->> 'symptom'
       WHEN m.failure IS NOT NULL THEN ' checks'
-      WHEN p.last_seen_at < ${until < silentBefore ? until : silentBefore} AND m.state NOT IN ('reverted', 'withdrawn') AND NOT ${superseded(number)} THEN ${SILENT}::text
+      WHEN p.last_seen_at < ${until < silentBefore ? until : silentBefore} AND m.state NOT IN ('reverted', 'withdrawn') AND NOT ${HANDED_ON} THEN ${SILENT}::text
       WHEN m.device_id IN (SELECT device_id FROM events WHERE rollout_id = ${id}::uuid AND type = 'device.stranded' AND message LIKE 'It is silent%') THEN ${SILENT}::text
     END AS symptom
   FROM members m JOIN devices d ON d.id = m.device_id LEFT JOIN presence p ON p.device_id = d.id

@@ -3,11 +3,12 @@ import { counted } from '../../formats/text.ts';
 import { Database, type Delivery, type Prisma } from '../../platform/database/database.ts';
 import { Problem } from '../../platform/http/problem.ts';
 import { Settings } from '../../platform/settings.ts';
+import type { BlockReach } from '../../protocol/states.ts';
 import { ExplanationsService } from '../../rollouts/explanation/explanations.service.ts';
 import { deviceStory } from './device-story.ts';
 import { gather } from './gather.ts';
 import { type Notice, noticeOf, type Story } from './notice.ts';
-import { rolloutStory } from './rollout-story.ts';
+import { type BlockNews, rolloutStory } from './rollout-story.ts';
 
 type Due = Pick<Delivery, 'id' | 'webhookId' | 'eventId' | 'type'>;
 type Event = Prisma.EventGetPayload<object>;
@@ -49,11 +50,34 @@ export class NoticesService {
   private async aboutRollout(event: Event, rolloutId: string): Promise<Story | null> {
     try {
       const reader = { tenantId: event.tenantId, name: 'the server', roles: [] };
-      return rolloutStory(event, await this.explanations.explain(reader, rolloutId));
+      return rolloutStory(
+        event,
+        await this.explanations.explain(reader, rolloutId),
+        await this.blockAfter(event, rolloutId),
+      );
     } catch (error) {
       if (error instanceof Problem && error.status === 404) return null;
       throw error;
     }
+  }
+
+  private async blockAfter({ type, at }: Event, id: string): Promise<BlockNews | undefined> {
+    if (type !== 'rollout.reverting' && type !== 'rollout.offers-stopped') return undefined;
+    const { modelId, release } = await this.db.rollout.findUniqueOrThrow({ where: { id }, include: { release: true } });
+    const { payload } = release;
+    const block = await this.db.block.findUnique({ where: { modelId_payload: { modelId, payload } } });
+    if (!block) return undefined;
+    const siblings = await this.db.rollout.findMany({
+      where: { modelId, release: { payload } },
+      orderBy: { number: 'asc' },
+    });
+    const rolloutId = { in: siblings.map((sibling) => sibling.id) };
+    const told = await this.db.event.findMany({ where: { rolloutId, deviceId: null, secondary: true, at } });
+    const others = siblings.filter((sibling) => told.some((event) => event.rolloutId === sibling.id));
+    return {
+      takesBack: block.takesBack as BlockReach,
+      others: others.map(({ number, groupName, state }) => ({ number, group: groupName, state })),
+    };
   }
 
   private async aboutDatabase({ type, message, tenantId }: Event): Promise<Story> {

@@ -1,6 +1,7 @@
 import { counted, someOf } from '../../formats/text.ts';
 import type { ExplanationView } from '../../protocol/api/explanations.ts';
 import type { EventType } from '../../protocol/event-types.ts';
+import type { BlockReach } from '../../protocol/states.ts';
 import type { Story } from './notice.ts';
 
 interface Wording {
@@ -16,13 +17,13 @@ const explain = (number: number) => `Read "twinbank rollout explain ${number}"`;
 const WORDINGS: Partial<Record<string, Wording>> = {
   'rollout.reverting': {
     news: 'is being reverted',
-    done: 'It stopped the rollout, blocked the release, and is sending every device that has it back.',
+    done: 'It stopped the rollout, and is sending its devices back.',
     ask: (number) =>
       `${explain(number)}, and mend the release. Another message follows only if a device needs a person.`,
   },
   'rollout.reverted': {
     news: 'was reverted, and left devices for a person',
-    done: 'It sent back every device that can go back. The release stays blocked.',
+    done: 'It sent back every device that can go back.',
   },
   'rollout.paused': {
     news: 'is paused',
@@ -41,7 +42,7 @@ const WORDINGS: Partial<Record<string, Wording>> = {
   },
   'rollout.offers-stopped': {
     news: 'has failed after it completed',
-    done: 'It gives the release to no further device. It has not reverted those that have it.',
+    done: 'It gives the release to no more devices of that kind. Those whose watch is over keep it.',
     ask: (number) => `${explain(number)}. To send the devices back, run "twinbank rollout revert ${number}".`,
   },
   'rollout.completed': { news: 'has completed', done: 'It took the release through every wave.' },
@@ -57,8 +58,32 @@ const WORDINGS: Partial<Record<string, Wording>> = {
   'rollout.watch-ended': { news: 'is no longer watched' },
 } satisfies Record<Extract<EventType, `rollout.${string}`>, Wording>;
 
+/** What a revert has done beyond its own rollout. */
+export interface BlockNews {
+  takesBack: BlockReach;
+  others: { number: number; group: string | null; state: string }[];
+}
+
+const GOING_BACK: Record<BlockReach, string> = {
+  trials: 'has it staged or on trial',
+  watched: 'has it staged, on trial or under watch',
+  all: 'has it',
+};
+
+function blockLines(release: string, { takesBack, others }: BlockNews): string[] {
+  const named = others.map(({ number, group, state }) => `${number}${group ? ` to ${group}` : ''} (${state})`);
+  return [
+    `It blocked the release ${release}. Every device that ${GOING_BACK[takesBack]} goes back, in any rollout.`,
+    ...(others.length > 0 ? [`That also stopped ${counted(others.length, 'other rollout')}: ${someOf(named)}.`] : []),
+  ];
+}
+
 /** Null for the end of a revert that left nobody behind, since the message about its start has said it all. */
-export function rolloutStory(event: { type: string; message: string }, explanation: ExplanationView): Story | null {
+export function rolloutStory(
+  event: { type: string; message: string },
+  explanation: ExplanationView,
+  block?: BlockNews,
+): Story | null {
   const { id, number, model, group, release, needAPerson } = explanation.rollout;
   const isFollowUp = event.type === 'rollout.reverted';
   if (isFollowUp && needAPerson === 0) return null;
@@ -68,7 +93,7 @@ export function rolloutStory(event: { type: string; message: string }, explanati
     title: `Rollout ${number} of ${model} ${release}${group ? ` to ${group}` : ''} ${news}`,
     why: [isFollowUp ? explanation.why : event.message],
     devices: [explanation.outcome.sentence, ...explanation.symptoms.slice(0, 2).flatMap(symptomLines)],
-    done: done ? [done] : [],
+    done: [...(done ? [done] : []), ...(block ? blockLines(release, block) : [])],
     left: left.length > 0 ? left : ['Nothing.'],
     page: `rollouts/${id}`,
   };

@@ -28,7 +28,7 @@ export class OneDeviceServer {
     const decision = decide(report, {
       model,
       record,
-      assignment,
+      assignments: assignment ? [assignment] : [],
       pinned: false,
       metricRules: [],
       now,

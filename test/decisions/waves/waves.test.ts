@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { withinCaps } from '../../../src/decisions/waves/caps.ts';
-import { sum } from '../../../src/decisions/counting.ts';
+import { sum } from '../../../src/decisions/amounts.ts';
 import { spread, waveSizes } from '../../../src/decisions/waves/waves.ts';
 import { isWindowOpen } from '../../../src/decisions/waves/windows.ts';
 

@@ -4,13 +4,9 @@ import { Notice } from '../parts/state.tsx';
 import { counted, spoken } from '../parts/words.ts';
 
 type Fleet = Schemas['Fleet'];
-type Need = Fleet['nextSteps'][number]['need'];
-
-const filterFor = (need: Need) =>
-  need === 'silent' ? 'state=silent' : need === 'pending' ? 'status=pending' : `attention=${need}`;
 
 /** What a person on call must see first: the rollouts that went wrong, and the devices that wait for someone. */
-export const BadNews = ({ fleet: { alarms, nextSteps, devices: all } }: { fleet: Fleet }) => (
+export const BadNews = ({ fleet: { alarms, nextSteps, onBlockedRelease, devices: all } }: { fleet: Fleet }) => (
   <>
     {alarms.map(({ id, number, model, release, state, alarm }) => (
       <Notice key={id} tone="bad">
@@ -22,12 +18,20 @@ export const BadNews = ({ fleet: { alarms, nextSteps, devices: all } }: { fleet:
     ))}
     {nextSteps.map(({ need, devices, nextStep }) => (
       <Notice key={need} tone={need === 'silent' || need === 'pending' ? 'warn' : 'bad'}>
-        <To to={`/devices?${filterFor(need)}`}>
+        <To to={`/devices?need=${need}`}>
           {counted(devices, 'device')} {devices === 1 ? 'is' : 'are'} {need === 'pending' ? 'awaiting approval' : need}.
         </To>{' '}
         {nextStep}
       </Notice>
     ))}
+    {onBlockedRelease > 0 && (
+      <Notice tone="warn">
+        <To to="/devices?firmware=blocked">
+          {counted(onBlockedRelease, 'device')} {onBlockedRelease === 1 ? 'is' : 'are'} on a blocked release.
+        </To>{' '}
+        Any that the block does not take back keep it until you recall the release, or roll out another.
+      </Notice>
+    )}
     {all > 0 && nextSteps.length === 0 && <Notice tone="good">No device needs a person.</Notice>}
   </>
 );

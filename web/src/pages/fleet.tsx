@@ -68,7 +68,7 @@ const Versions = ({ model: { name, devices, releases } }: { model: Fleet['models
     }
   >
     {releases.length === 0 && <Empty>No device of this model has enrolled yet.</Empty>}
-    {releases.map(({ version, devices: count }) => (
+    {releases.map(({ version, blocked, devices: count }) => (
       <Group key={version} wrap="nowrap" fz="sm">
         <Text w={120} size="sm" truncate>
           {version === null ? (
@@ -76,12 +76,13 @@ const Versions = ({ model: { name, devices, releases } }: { model: Fleet['models
           ) : (
             <To to={`/devices?${query({ model: name, release: version })}`}>{version}</To>
           )}
+          {blocked && ', blocked'}
         </Text>
         <Progress
           flex={1}
           size={12}
           value={(100 * count) / devices}
-          color={version === null ? 'gray.5' : 'indigo.6'}
+          color={version === null ? 'gray.5' : blocked ? 'red.7' : 'indigo.6'}
           aria-label={`Share of ${version ?? 'unknown firmware'}`}
         />
         <Text w={64} ta="right" size="sm">

@@ -1,15 +1,18 @@
 import { Code, SimpleGrid, Text } from '@mantine/core';
+import { useState } from 'react';
 import { useNavigate } from 'react-router';
 import { api, http, ok, type Schemas } from '../api/client.ts';
 import { Action } from '../parts/dialog.tsx';
 import { filterInWords } from '../parts/filter.tsx';
 import { List, useView } from '../parts/list.tsx';
 import { Loaded } from '../parts/loaded.tsx';
-import { Card, Facts, Page } from '../parts/page.tsx';
+import { Card, Facts, Page, To } from '../parts/page.tsx';
 import { Notice, State, Warnings } from '../parts/state.tsx';
-import { bytes, date, dateTime, query } from '../parts/words.ts';
+import { Reason, WaysBack } from '../parts/ways-back.tsx';
+import { bytes, counted, date, dateTime, number, query } from '../parts/words.ts';
 import { ReleaseState } from './releases.tsx';
-import { NewRolloutButton } from './rollout/rollouts.tsx';
+import { NewRolloutButton, RolloutList } from './rollout/rollouts.tsx';
+import { VerdictCard } from './rollout/verdict.tsx';
 
 type ReleaseFile = Schemas['Release']['files'][number];
 
@@ -32,6 +35,22 @@ export function ReleasePage() {
       >
         Its ended rollouts go with it. A release that some device runs, or may go back to, cannot be deleted.
       </Action>
+      {(data.takesBack !== 'all' || data.devices.running > 0) && (
+        <Action
+          label="Recall"
+          title={`Take every device back from ${model} ${version}`}
+          needs="operator"
+          look="danger"
+          submit={(entered) => {
+            const body = { reason: entered.text('reason'), fallback: entered.text('fallback') };
+            return ok(http.POST('/api/v1/models/{model}/releases/{version}/recall', { params, body }));
+          }}
+        >
+          The release is blocked, and all its rollouts end.
+          <RecallPaths model={model} version={version} />
+          <Reason />
+        </Action>
+      )}
       {data.blockedReason ? (
         <Action
           label="Lift the block"
@@ -53,7 +72,7 @@ export function ReleasePage() {
       actions={actions}
     >
       <Loaded query={release}>
-        {({ blockedReason, trusted, warnings, description, requires, filter, files }) => (
+        {({ blockedReason, trusted, warnings, description, requires, filter, files, devices, verdict, rollouts }) => (
           <>
             {blockedReason && <Notice tone="bad">{blockedReason}</Notice>}
             {!trusted && (
@@ -62,6 +81,28 @@ export function ReleasePage() {
               </Notice>
             )}
             <Warnings of={warnings} />
+            <SimpleGrid cols={{ base: 1, lg: 2 }}>
+              <Card title="Who runs it">
+                <Facts
+                  of={{
+                    'In all': (
+                      <To to={`/devices?${query({ model, release: version })}`}>
+                        {counted(devices.running, 'device')}
+                      </To>
+                    ),
+                    'On trial': number(devices.onTrial),
+                    'Under watch': number(devices.underWatch),
+                  }}
+                />
+                <Text size="sm" c="dimmed">
+                  If the release fails in any rollout, every device that is under watch goes back.
+                </Text>
+              </Card>
+              <VerdictCard verdict={verdict} />
+            </SimpleGrid>
+            <Card title="Rollouts">
+              <RolloutList label="Rollouts of this release" rollouts={rollouts} empty="It has not been rolled out." />
+            </Card>
             {(requires ?? filter) && (
               <Card title="Conditions">
                 <Facts of={{ Requires: requires, 'Only where': filter && filterInWords(filter) }} />
@@ -84,6 +125,14 @@ export function ReleasePage() {
       </Loaded>
     </Page>
   );
+}
+
+function RecallPaths({ model, version }: { model: string; version: string }) {
+  const [fallback, setFallback] = useState('');
+  const paths = api.useQuery('get', '/api/v1/models/{model}/releases/{version}/recall', {
+    params: { path: { model, version }, query: { fallback: fallback || undefined } },
+  });
+  return <WaysBack paths={paths} model={model} release={version} fallback={fallback} onFallback={setFallback} />;
 }
 
 function Image({

@@ -7,7 +7,19 @@ import { useView } from '../../parts/list.tsx';
 
 export type DeviceQuery = NonNullable<paths['/api/v1/devices']['get']['parameters']['query']>;
 
-const FILTERS = ['search', 'model', 'group', 'release', 'state', 'attention', 'status', 'key', 'where'] as const;
+const FILTERS = [
+  'search',
+  'model',
+  'group',
+  'release',
+  'state',
+  'attention',
+  'need',
+  'firmware',
+  'status',
+  'key',
+  'where',
+] as const;
 export type DeviceFilter = Pick<DeviceQuery, (typeof FILTERS)[number]>;
 
 const STATES = [
@@ -57,7 +69,7 @@ export function DeviceFilters() {
           <Where applied={filter.where ?? ''} apply={(text) => view.set('where', text)} />
         </Grid.Col>
       </Grid>
-      <SimpleGrid cols={{ base: 2, xs: 3, sm: 4, lg: 7 }} spacing="xs">
+      <SimpleGrid cols={{ base: 2, xs: 3, sm: 4, lg: 8 }} spacing="xs">
         <ModelChoice {...bound('model')} />
         <GroupChoice {...bound('group')} />
         <Choice
@@ -69,9 +81,12 @@ export function DeviceFilters() {
         <Choice label="State" of={STATES} {...bound('state')} />
         <Choice
           label="Needs a person"
-          of={['stuck', 'stranded', 'quarantined', 'damaged', 'cloned']}
-          {...bound('attention')}
+          of={['any', 'stuck', 'stranded', 'quarantined', 'damaged', 'cloned', 'silent', 'pending']}
+          {...bound('need')}
+          none="Whether or not"
         />
+        {filter.attention && <Choice label="Marked as" of={[filter.attention]} {...bound('attention')} />}
+        <Choice label="Firmware" of={['blocked']} {...bound('firmware')} />
         <Choice label="Status" of={['active', 'pending', 'revoked']} {...bound('status')} />
         <Choice label="Key" of={['claimable', 'reserved', 'offered']} {...bound('key')} />
       </SimpleGrid>

@@ -120,7 +120,8 @@ const DeviceList = ({ devices, filtered }: { devices: Device[]; filtered: boolea
         </Group>
       ),
       Model: ({ model }) => model,
-      Release: ({ release }) => release ?? 'Unknown',
+      Release: ({ release, onBlockedRelease }) =>
+        onBlockedRelease ? <State of="blocked">{release}, blocked</State> : (release ?? 'Unknown'),
       'Labels and attributes': ({ attributes, labels }) => (
         <span className="wraps">{pairs({ ...attributes, ...labels })}</span>
       ),

@@ -1,12 +1,9 @@
-import { TextInput } from '@mantine/core';
+import { Checkbox } from '@mantine/core';
 import { useState } from 'react';
 import { api, http, ok, type Schemas } from '../../api/client.ts';
-import { FallbackChoice } from '../../parts/choices.tsx';
 import { Action } from '../../parts/dialog.tsx';
-import { Loaded } from '../../parts/loaded.tsx';
-import { Facts } from '../../parts/page.tsx';
 import { Notice } from '../../parts/state.tsx';
-import { counted, number } from '../../parts/words.ts';
+import { Reason, WaysBack } from '../../parts/ways-back.tsx';
 import { ChangeAction } from './change.tsx';
 
 type Rollout = Schemas['Rollout'];
@@ -35,8 +32,6 @@ const VERBS = [
   },
 ] as const;
 
-const Reason = () => <TextInput name="reason" label="Reason" description="For the timeline." data-autofocus />;
-
 export function Controls({ rollout }: { rollout: Rollout }) {
   const { id, state, counts } = rollout;
   const params = { path: { id } };
@@ -62,7 +57,7 @@ export function Controls({ rollout }: { rollout: Rollout }) {
       {(!goneBack || Boolean(counts.stranded)) && (
         <Action
           label={goneBack ? 'Name a fallback' : 'Revert'}
-          title={`Take every device back from ${rollout.release}`}
+          title={`Take this rollout's devices back from ${rollout.release}`}
           verb="Revert the fleet"
           needs="operator"
           look="danger"
@@ -70,12 +65,16 @@ export function Controls({ rollout }: { rollout: Rollout }) {
             ok(
               http.POST('/api/v1/rollouts/{id}/revert', {
                 params,
-                body: { reason: entered.text('reason'), fallback: entered.text('fallback') },
+                body: {
+                  reason: entered.text('reason'),
+                  fallback: entered.text('fallback'),
+                  block: entered.checked('block'),
+                },
               }),
             )
           }
         >
-          <RevertPaths rollout={rollout} />
+          <RevertFields rollout={rollout} isNew={!goneBack} />
           <Reason />
         </Action>
       )}
@@ -83,40 +82,22 @@ export function Controls({ rollout }: { rollout: Rollout }) {
   );
 }
 
-function RevertPaths({ rollout: { id, model, release } }: { rollout: Rollout }) {
+function RevertFields({ rollout: { id, model, release }, isNew }: { rollout: Rollout; isNew: boolean }) {
   const [fallback, setFallback] = useState('');
   const paths = api.useQuery('get', '/api/v1/rollouts/{id}/revert', {
     params: { path: { id }, query: { fallback: fallback || undefined } },
   });
   return (
     <>
-      <Loaded query={paths}>
-        {({ untouched, withdraw, revert, rollBack, noWayBack }) => (
-          <>
-            <Facts
-              of={{
-                Untouched: `${number(untouched)}, with nothing to do`,
-                Staged: `${number(withdraw)}, whose files are withdrawn`,
-                'In trial': `${number(revert)}, which revert with one reboot`,
-                Accepted: `${number(rollBack)}, which install their earlier release again`,
-              }}
-            />
-            {noWayBack > 0 && (
-              <Notice tone="warn">
-                {counted(noWayBack, 'device')} cannot go back, and will be listed as stranded.
-              </Notice>
-            )}
-          </>
-        )}
-      </Loaded>
-      Reboots begin at once, whatever the maintenance windows, and {release} is blocked.
-      <FallbackChoice
-        name="fallback"
-        model={model}
-        except={release}
-        value={fallback}
-        onChange={({ target }) => setFallback(target.value)}
-      />
+      <WaysBack paths={paths} model={model} release={release} fallback={fallback} onFallback={setFallback} />
+      {isNew && (
+        <Checkbox
+          name="block"
+          defaultChecked
+          label={`Block ${release}`}
+          description="Its other rollouts pause, and their trials end. Untick this if the release is sound."
+        />
+      )}
     </>
   );
 }

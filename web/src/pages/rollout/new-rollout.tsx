@@ -1,4 +1,4 @@
-import { Button, SimpleGrid, Text, TextInput } from '@mantine/core';
+import { Button, Checkbox, SimpleGrid, Text, TextInput } from '@mantine/core';
 import { useDebouncedValue } from '@mantine/hooks';
 import { useState } from 'react';
 import { useNavigate } from 'react-router';
@@ -33,6 +33,7 @@ function termsOf(form: HTMLFormElement): Terms {
     fallback: entered.text('fallback'),
     startAt: startAt && new Date(startAt).toISOString(),
     policyName: entered.text('policyName'),
+    supersede: entered.checked('supersede') || undefined,
     policy: policyOf(entered),
   };
 }
@@ -80,6 +81,11 @@ export function NewRolloutPage() {
             </SimpleGrid>
             <GroupChoice name="group" none="Every device of the model" />
             <FallbackChoice name="fallback" model={model} except={release} />
+            <Checkbox
+              name="supersede"
+              label="Take devices over from rollouts in progress"
+              description="Each ends its trial first. A rollout that loses all its devices is cancelled."
+            />
             <PolicyChoice
               name="policyName"
               description="The fields below go on top of it."
@@ -112,7 +118,7 @@ export function NewRolloutPage() {
 }
 
 function Preflight({
-  of: { devices, offline, waves, steps, cannotTake, noWayBack, warnings, refusal, protection },
+  of: { devices, offline, waves, steps, cannotTake, noWayBack, warnings, overlaps, refusal, protection },
 }: {
   of: Schemas['Preflight'];
 }) {
@@ -125,6 +131,14 @@ function Preflight({
         {counted(devices, 'device')} can take the release.
         {offline > 0 && ` ${number(offline)} of them are offline, and follow when they report.`}
       </Text>
+      {overlaps.map((overlap) => (
+        <Notice key={overlap.id} tone="warn">
+          <To to={`/rollouts/${overlap.id}`}>
+            Rollout {overlap.number} of {overlap.release}
+          </To>{' '}
+          has {number(overlap.devices)} of these devices.
+        </Notice>
+      ))}
       {steps.length > 0 && (
         <List
           label="Steps"

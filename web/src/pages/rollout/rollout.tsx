@@ -69,7 +69,7 @@ export default function RolloutPage() {
   );
 }
 
-function Standing({ rollout: { id, state, alarm, reason, failures } }: { rollout: Rollout }) {
+function Standing({ rollout: { id, state, alarm, reason, failures, supersededBy } }: { rollout: Rollout }) {
   // After a revert, the reason repeats the alarm's first sentences before it adds its own.
   const more = reason
     .split(/(?<=\.) /)
@@ -85,7 +85,8 @@ function Standing({ rollout: { id, state, alarm, reason, failures } }: { rollout
       )}
       {more && (
         <Notice tone={toneOf(state)}>
-          {more} {!alarm && failures.length > 0 && link}
+          {more} {supersededBy && <To to={`/rollouts/${supersededBy}`}>Open that rollout</To>}{' '}
+          {!alarm && failures.length > 0 && link}
         </Notice>
       )}
     </>

@@ -43,9 +43,15 @@ export function RolloutsPage() {
   );
 }
 
-export const RolloutState = ({ of: { state, settled, needAPerson } }: { of: Schemas['RolloutSummary'] }) =>
+export const RolloutState = ({
+  of: { state, settled, needAPerson, supersededBy },
+}: {
+  of: Schemas['RolloutSummary'];
+}) =>
   state === 'completed' && needAPerson > 0 ? (
     <State of="failed">completed, in part</State>
+  ) : state === 'cancelled' && supersededBy ? (
+    <State of={state}>superseded</State>
   ) : (
     <State of={state}>{state === 'completed' && !settled ? 'completed, in watch' : undefined}</State>
   );

@@ -2,7 +2,7 @@ import { Table, Text } from '@mantine/core';
 import type { Schemas } from '../../api/client.ts';
 import { Card, Empty, Facts } from '../../parts/page.tsx';
 import { Notice, State } from '../../parts/state.tsx';
-import { number } from '../../parts/words.ts';
+import { dateTime, number } from '../../parts/words.ts';
 
 const share = (part: number, whole: number) =>
   part > 0 && whole > 0 ? `${number(part)} (${Number(((100 * part) / whole).toPrecision(2))}%)` : number(part);
@@ -14,7 +14,7 @@ export function VerdictCard({ verdict }: { verdict: Schemas['Rollout']['verdict'
         <Empty>Judging begins with the first wave.</Empty>
       </Card>
     );
-  const { outcome, sentence, updated, controls, confinedTo, probes } = verdict;
+  const { outcome, sentence, updated, controls, confinedTo, probes, judgedAt, overdue } = verdict;
   const groups = [updated, controls];
   const rows = {
     Devices: groups.map(({ devices }) => number(devices)),
@@ -23,7 +23,11 @@ export function VerdictCard({ verdict }: { verdict: Schemas['Rollout']['verdict'
   };
   return (
     <Card title="Verdict" actions={<State of={outcome} />}>
+      {overdue && <Notice tone="bad">This verdict is overdue: no worker has judged what has happened since.</Notice>}
       <Text className="wraps">{sentence}</Text>
+      <Text size="sm" c="dimmed">
+        Judged {dateTime(judgedAt)}
+      </Text>
       {confinedTo && (
         <Notice tone="warn">
           Confined to {confinedTo.attribute} {confinedTo.value}.
