@@ -227,7 +227,7 @@ export class History {
     const running = releaseIn(this.board.runningFirmware);
     this.failingOn = report.health.checks.services ? [] : [...(this.failingOn ?? []), running];
     const fit = report.health.checks.services || this.failingOn.some((release) => release !== running);
-    const { record, assignment } = this.server.data;
+    const { record, answering: assignment } = this.server.data;
     this.log?.(
       `${report.bootId}: ${record.status.state} [${record.banks.contents.map((bank) => (bank.releaseId ?? bank.holds) + (bank.bad ? '!' : '')).join(' ')}] ${assignment?.rollout.releaseId} ${assignment?.rollout.state}/${assignment?.member.state} -> ${order ? `${order.kind} ${order.releaseId ?? ''} ${order.reboot}` : 'nothing'}`,
     );

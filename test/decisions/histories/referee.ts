@@ -49,7 +49,7 @@ export function brokenRule(order, board, data, healthy) {
   }
 }
 
-export function closedGate({ releaseId }, { model, assignment }) {
+export function closedGate({ releaseId }, { model, answering: assignment }) {
   const forward = assignment?.rollout.releaseId === releaseId;
   const probing = assignment?.member.inquiry?.probe ? ['running', 'paused', 'completed'] : [];
   const gates = forward ? ['running', 'completed'] : ['reverting', 'reverted', ...probing];
@@ -57,9 +57,11 @@ export function closedGate({ releaseId }, { model, assignment }) {
   return closed ? '10: an offer past a closed gate' : null;
 }
 
-export function isKnownBad(bank, { model, record }) {
-  const { bad, holds, releaseId } = record.banks.contents[bank];
-  return bad || holds === 'half-written' || model.releases.get(releaseId)?.blocked === true;
+/** A blocked release that the device was allowed to keep, and was healthy on, is still its way out of a later trial. */
+export function isKnownBad(bank, { model, record, earlier }) {
+  const { bad, holds, releaseId, leftHealthy } = record.banks.contents[bank];
+  const kept = earlier.some(({ rollout, member }) => rollout.releaseId === releaseId && member.wayBackId === releaseId);
+  return bad || holds === 'half-written' || (model.releases.get(releaseId)?.blocked === true && !(kept && leftHealthy));
 }
 
 /** The same for a step that a device takes by itself. */
@@ -89,6 +91,9 @@ export function ending({ holds, inTrial, runsActive, staged, counterLost }, { mo
   const tooNew =
     model.risingVersions && member?.state === 'skipped' && holds !== 'factory' && holds > rollout.releaseId;
   if ((counterLost && concern?.attention === 'stuck') || tooNew) return { outcome: 'stranded' };
+  // What it ran before the rollout came, it keeps. It is listed as on a blocked release.
+  if (member?.state === 'skipped' && member.wayBackId === holds && model.releases.get(holds).blocked)
+    return { outcome: 'stranded' };
   const wanted = ['running', 'completed'].includes(rollout?.state)
     ? holds === rollout.releaseId
     : holds !== 'mixed' && !model.releases.get(holds)?.blocked;

@@ -6,13 +6,21 @@ import { RELEASE_IDS } from './catalogs.ts';
 
 const ENDED = ['completed', 'reverted', 'cancelled'];
 
+/** As the server reads them: none that has given the device back, and none from before its latest accept. */
+function withASay(assignments) {
+  const accepted = assignments.findIndex(({ member }) => member.state === 'accepted');
+  return assignments
+    .slice(0, accepted < 0 ? Infinity : accepted + 1)
+    .filter(({ member }) => !['reverted', 'withdrawn'].includes(member.state));
+}
+
 /** The server's side for one device: the real planner, around data that is never changed in place. */
 export class OneDeviceServer {
   orderIds = 0;
 
   constructor(model, policy) {
     this.policy = policySchema.parse(policy);
-    this.data = { model, record: null, assignment: null, concern: null, started: 0 };
+    this.data = { model, record: null, assignment: null, earlier: [], concern: null, started: 0 };
   }
 
   get rollout() {
@@ -24,11 +32,11 @@ export class OneDeviceServer {
   }
 
   checkIn(report, now, reachability) {
-    const { model, record, assignment } = this.data;
+    const { model, record, assignment, earlier } = this.data;
     const decision = decide(report, {
       model,
       record,
-      assignments: assignment ? [assignment] : [],
+      assignments: withASay(assignment ? [assignment, ...earlier] : []),
       pinned: false,
       metricRules: [],
       now,
@@ -36,20 +44,26 @@ export class OneDeviceServer {
       newOrderId: () => `order ${++this.orderIds}`,
     });
     const concern = decision.observed.late ? this.data.concern : decision.concern;
+    const updated = (one) => (one && one === decision.assignment ? { ...one, member: decision.member } : one);
     this.data = {
       ...this.data,
       record: decision.record,
       concern,
-      assignment: assignment && { ...assignment, member: decision.member },
+      assignment: updated(assignment),
+      earlier: earlier.map(updated),
+      answering: updated(decision.assignment),
     };
     return decision;
   }
 
   /** What the rollout's job does for a device whose wave is open, and passes. */
   openGates() {
-    if (!['running', 'completed'].includes(this.rollout?.state)) return;
-    const state = { pending: 'offered', soaked: 'accepting' }[this.member.state];
-    if (state) this.update({}, { state });
+    const opened = (one) => {
+      const state = { pending: 'offered', soaked: 'accepting' }[one?.member.state];
+      const isOpen = state && ['running', 'completed'].includes(one.rollout.state);
+      return isOpen ? { ...one, member: { ...one.member, state } } : one;
+    };
+    this.data = { ...this.data, assignment: opened(this.data.assignment), earlier: this.data.earlier.map(opened) };
   }
 
   sendProbe() {
@@ -77,6 +91,7 @@ export class OneDeviceServer {
     this.data = {
       ...this.data,
       started: started + 1,
+      earlier: this.rollout ? [this.data.assignment, ...this.data.earlier] : [],
       assignment: { rollout, member: { ...newMember(own.releaseId), state: 'offered' } },
     };
   }
