@@ -21,10 +21,15 @@ function judgeKept(referee, board, { attention, onBlockedRelease }) {
   const { serial, flash } = board;
   const blocked = fleet.blocks.has(flash.version);
   const install = flash.onTrial ? board.trying : board.accepted.at(-1);
+  const otherBank = board.accepted.at(-1);
+  if (flash.onTrial && attention === 'stranded' && fleet.blocks.has(otherBank.version) && otherBank.mayGoBack)
+    return referee.excuse('keeps: was called back from its other bank too');
   if (flash.onTrial && (blocked || install?.duty))
     return referee.object('left-on-trial', `${serial} is left on trial of ${flash.version}.`);
   if (blocked && !attention && !onBlockedRelease)
     referee.object('unlisted', `${serial} keeps ${flash.version}, which is blocked, and is not listed as doing so.`);
+  if (blocked && attention === 'stranded' && !board.accepted.some((one) => one.mayGoBack))
+    referee.object('needlessly-stranded', `${serial} is listed as stranded, though nothing calls it back.`);
   if (!install?.duty)
     return blocked && referee.excuse(install.mayGoBack ? 'keeps: duty unclear' : 'keeps: not watched');
   const givenAgain = (one) => one.startedAt > install.duty.at && one.wasFor.has(serial);
@@ -44,7 +49,10 @@ function judgeReached(referee, board, rollout) {
   const excuse = excuseForMissing(referee.fleet, board, rollout);
   if (excuse) return referee.excuse(`not reached: ${excuse}`);
   const runs = `${flash.version}${flash.onTrial ? ' on trial' : ''}`;
-  referee.object('not-reached', `${serial} ends on ${runs}, though ${rollout.name} (${rollout.state}) is for it.`);
+  referee.object(
+    'not-reached',
+    `${serial} ends on ${runs}, though ${rollout.name} (${rollout.state}) is for it. ${rollout.verdict?.sentence}`,
+  );
 }
 
 function excuseForMissing(fleet, board, rollout) {
@@ -61,6 +69,7 @@ function excuseForMissing(fleet, board, rollout) {
   if (cameLater && parseInt(flash.version) > parseInt(rollout.version)) return 'came later with newer firmware';
   if (fleet.rolloutsOf(rollout.version).some(revertedSince)) return 'another rollout of the release was reverted';
   if (rollout.wasBlocked && accepted.some(takenBack)) return 'taken back before the block was cleared';
-  if (someAreIll && rollout.verdict?.outcome === 'inconclusive') return 'ill boards look like an outage';
+  const isHeld = rollout.verdict?.outcome === 'inconclusive' || fleet.failsOn(board, flash.version);
+  if (someAreIll && isHeld) return 'ill boards look like an outage';
   return null;
 }

@@ -67,5 +67,7 @@ export function mayHaveHitOwnLimit(fleet, rollout) {
   const surelyCounted = (board) => !board.disturbed && fleet.rolloutsFor(board).at(-1) === rollout;
   const counted = tried.filter(surelyCounted);
   const allOfFew = counted.length < CANARIES && counted.every((board) => failed.includes(board));
-  return failed.length > 0 && (rollout.policy.maxFailures !== undefined || allOfFew);
+  // Whoever sets a limit on failures has a silent board count as one.
+  const lost = tried.filter((board) => failed.includes(board) || board.wentAway);
+  return lost.length > (rollout.policy.maxFailures ?? Infinity) || (failed.length > 0 && allOfFew);
 }

@@ -21,16 +21,18 @@ export async function judgeDeviceCounts(referee, devices) {
 
 const releaseOf = (fleet, { version }) => (fleet.versions.has(version) ? version : null);
 
-function judgeDevice(referee, { serial, release, state, onBlockedRelease, attention }) {
+function judgeDevice(referee, { serial, release, state, onBlockedRelease }) {
   const { fleet } = referee;
   const { flash, away } = fleet.boards.get(serial);
   referee.compare('device-list', `The release of ${serial}`, release, releaseOf(fleet, flash));
   if (!away && (state === 'silent' || (state === 'in-trial') !== flash.onTrial))
     referee.object('device-list', `${serial} is listed as ${state}, and is ${flash.onTrial ? '' : 'not '}on trial.`);
-  if (onBlockedRelease && !fleet.blocks.has(flash.version))
-    referee.object('device-list', `${serial} is listed as on a blocked release, and runs ${flash.version}.`);
-  if (onBlockedRelease && attention === 'stranded')
-    referee.object('device-list', `${serial} is listed both as stranded and as on a blocked release.`);
+  referee.compare(
+    'device-list',
+    `Whether ${serial} is on a blocked release`,
+    onBlockedRelease,
+    fleet.blocks.has(flash.version),
+  );
 }
 
 function judgeSummary(referee, summary, devices) {

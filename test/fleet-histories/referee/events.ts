@@ -13,7 +13,8 @@ export const FACTS = {
   label: ({ fleet }, { serial, labels }) => Object.assign(fleet.boards.get(serial).labels, labels),
   addToGroup: ({ fleet }, { serial, group }) => fleet.groups.get(group).serials.add(serial),
   removeFromGroup: ({ fleet }, { serial, group }) => fleet.groups.get(group).serials.delete(serial),
-  goAway: ({ fleet }, { serial }) => Object.assign(fleet.boards.get(serial), { away: true, disturbed: true }),
+  goAway: ({ fleet }, { serial }) =>
+    Object.assign(fleet.boards.get(serial), { away: true, wentAway: true, disturbed: true }),
   comeBack: ({ fleet }, { serial }) => (fleet.boards.get(serial).away = false),
   deferReboots: disturb,
   powerCycle: disturb,
@@ -72,11 +73,12 @@ export async function judgeWork(referee, news) {
   // A release that is blocked already may fail the tests without a change that the lists would show.
   let most = [...fleet.blocks.keys()].filter((version) => !versions.has(version) && fleet.isBad(version)).length;
   for (const version of versions) {
-    if (!fleet.isBad(version)) referee.object('wrongly-blocked', `The server has reverted ${version}, which is good.`);
     await referee.readAdmissions(fleet.rolloutsOf(version));
     const reverted = news.reverted.filter((rollout) => rollout.version === version);
     const atOwnLimit = reverted.filter((rollout) => callBacks.mayHaveHitOwnLimit(fleet, rollout));
     const failedTests = reverted.length === 0 || atOwnLimit.length < reverted.length;
+    if (failedTests && !fleet.isBad(version))
+      referee.object('wrongly-blocked', `The server has reverted ${version}, which is good.`);
     most += atOwnLimit.length + Number(failedTests);
     callBacks.block(fleet, version, clock.ms);
     for (const rollout of reverted) callBacks.revertRollout(fleet, rollout, { at: clock.ms, onlyWatched: true });

@@ -22,7 +22,7 @@ export async function judgeRolloutCounts(referee, rollout, atRest) {
   for (const { serial, state } of members) {
     const board = fleet.boards.get(serial);
     const unfinished = atRest && !stands(rollout) && UNDER_WAY.includes(state);
-    if (!board || !rollout.wasFor.has(serial))
+    if (!board || !(rollout.wasFor.has(serial) || wasRecalledFrom(board, rollout)))
       referee.object('member-state', `${name} lists ${serial}, which is deleted or was never in its group.`);
     else if (unfinished || !(board.away || fitsFlash(state, board, rollout)))
       referee.object('member-state', `${name} has ${serial} as ${state}, and it runs ${board.flash.version}.`);
@@ -33,6 +33,10 @@ export async function judgeRolloutCounts(referee, rollout, atRest) {
   if (settled && watched && !isReverted(rollout) && !fleet.blocks.has(rollout.version))
     referee.object('settled-early', `${name} is settled, while ${watched.serial} is under watch.`);
 }
+
+/** A recall reaches boards that no rollout was for, and one of its rollouts takes them back. */
+const wasRecalledFrom = ({ accepted }, rollout) =>
+  isReverted(rollout) && accepted.some(({ version, mayGoBack }) => version === rollout.version && mayGoBack);
 
 function fitsFlash(state, { flash, accepted }, rollout) {
   const last = accepted.at(-1);
