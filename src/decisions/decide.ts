@@ -14,7 +14,7 @@ import type { DeviceRecord } from './device/record.ts';
 import { type Concern, concernOf } from './orders/attention.ts';
 import { backFromRelease, keepAccepted } from './orders/back-from-release.ts';
 import { afterCutOff, type Reachability } from './orders/cut-off.ts';
-import { type Destination, destinationOf } from './orders/destination.ts';
+import { type Destination, destinationOf, isCalledBack } from './orders/destination.ts';
 import { isInquiring } from './orders/inquiry.ts';
 import { instructionFor, type PlannedInstruction } from './orders/instruction.ts';
 import type { Assignment, Course, Member, Situation } from './orders/member.ts';
@@ -115,11 +115,12 @@ function ordered(
   { record, staged }: Observed,
   order: PlannedOrder | null,
   assignment: Assignment | null,
-  { newOrderId }: Facts,
+  { newOrderId, assignments, model }: Facts,
 ): DeviceRecord {
   const delivery = withOrder(record.delivery, order, staged, newOrderId);
   if (order?.kind !== 'update') return { ...record, delivery };
-  const healthy = order.releaseId === assignment?.rollout.releaseId && record.health.failing.length === 0;
+  const isOnward = order.releaseId === assignment?.rollout.releaseId && !isCalledBack(assignments, record, model);
+  const healthy = isOnward && record.health.failing.length === 0;
   return { ...record, delivery, banks: onLeaving(record.banks, healthy) };
 }
 

@@ -56,11 +56,3 @@ export async function blockRelease(tx: Transaction, lead: RolloutRow, blocking: 
   }
   return [lead, ...others.filter((_, index) => fates[index])].map(({ number }) => number);
 }
-
-/** Devices that a new fallback may help are waited for again. */
-export async function awaitStranded(tx: Transaction, numbers: number[], since: Date): Promise<void> {
-  await tx.member.updateMany({
-    where: { rolloutNumber: { in: numbers }, state: 'stranded' },
-    data: { state: 'reverting', rollbackAttempts: 0, overdue: false, since, revision: { increment: 1 } },
-  });
-}

@@ -12,9 +12,9 @@ import type { RevertPaths, RolloutView } from '../protocol/api/rollouts.ts';
 import { isLive, isReverted } from '../protocol/states.ts';
 import { blockOf, loadCatalog } from '../releases/catalog.ts';
 import { ReleasesService } from '../releases/releases.service.ts';
-import { awaitStranded, blockRelease } from './block.ts';
+import { blockRelease } from './block.ts';
 import type { Rollout } from './rollout.ts';
-import { stepsAround } from './rollouts.repository.ts';
+import { awaitStranded, stepsAround } from './rollouts.repository.ts';
 import { RolloutsService } from './rollouts.service.ts';
 import { changeState, type StateChange } from './state-change.ts';
 

@@ -114,3 +114,16 @@ export const countByValue = (db: Transaction, tallies: Tally[], attribute: strin
   db.$queryRaw<{ value: string | null; devices: number }[]>`
     SELECT ${valueOf(attribute)} AS value, count(*)::int AS devices
     FROM tally_entries e JOIN devices d ON d.id = e.device_id WHERE e.tally_id = ANY (${idsOf(tallies)}) GROUP BY 1`;
+
+/** Has the latest completed rollout of each group evaluated again, with its bridges. One that is still replaced rests at once. */
+export const wakeReplaced = (db: Transaction, modelId: string, now: Date) => db.$executeRaw`
+  UPDATE rollouts SET active = TRUE, due_at = ${now}
+  WHERE model_id = ${modelId}::uuid AND state = 'completed' AND NOT active AND coalesce(leads_to, number) IN (
+    SELECT max(r.number) FROM rollouts r JOIN releases ON releases.id = r.release_id
+    WHERE r.model_id = ${modelId}::uuid AND r.state = 'completed' AND r.leads_to IS NULL
+    GROUP BY r.group_id, r.group_name IS NULL, releases.filter)`;
+
+/** Devices that a new fallback may help are waited for again. */
+export const awaitStranded = (db: Transaction, numbers: number[], since: Date) => db.$executeRaw`
+  UPDATE members m SET state = 'reverting', rollback_attempts = 0, overdue = FALSE, since = ${since}, revision = revision + 1
+  WHERE rollout_number = ANY (${numbers}::int[]) AND state = 'stranded' AND ${LEFT_FOR_A_PERSON}`;

@@ -4,6 +4,7 @@ import { secondsAfter } from '../platform/clock.ts';
 import type { Prisma, Transaction } from '../platform/database/database.ts';
 import type { EventOf } from '../protocol/event-types.ts';
 import type { RolloutRow } from './rollout.ts';
+import { wakeReplaced } from './rollouts.repository.ts';
 
 export interface StateChange {
   type: EventOf<'rollout'>;
@@ -33,6 +34,9 @@ export async function changeState(
     data: { ...data, revision: { increment: 1 } },
   });
   if (count === 0) return false;
+  // The rollout that this one had replaced takes in late joiners again.
+  if (rollout.passedAt && (change.state === 'reverted' || change.state === 'cancelled'))
+    await wakeReplaced(tx, modelId, now);
   await tx.event.create({
     data: { tenantId, rolloutId: id, type: `rollout.${type}`, message: reason, actor, secondary, at: now },
   });

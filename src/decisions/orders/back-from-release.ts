@@ -1,4 +1,4 @@
-import { isReverted, type MemberState } from '../../protocol/states.ts';
+import { isCalledOff, isReverted, type MemberState } from '../../protocol/states.ts';
 import type { Release } from '../catalog.ts';
 import type { Course, Member, Situation } from './member.ts';
 import { activeBank } from '../device/banks.ts';
@@ -12,7 +12,7 @@ export function keepAccepted(situation: Situation, release: Release): Course {
   const { record } = situation.observed;
   const keeps = activeBank(record.banks).releaseId === release.id && !record.trial;
   const kept = member.wayBackId === release.id ? 'skipped' : 'accepted';
-  const why = situation.rollout.state === 'cancelled' ? 'was cancelled' : 'has given way to a later one';
+  const why = isCalledOff(situation.rollout.state) ? 'was called off' : 'has given way to a later one';
   return {
     wanted: { kind: 'retreat', reason: `The rollout of ${release.version} ${why}.` },
     condition: conditionOf(situation),
@@ -36,8 +36,7 @@ export function backFromRelease(situation: Situation, release: Release): Course 
     return {
       wanted: { kind: 'retreat', reason },
       condition,
-      standing: (plan) =>
-        keepsItsOwn(member, release) && !record.trial ? standingAs('skipped', member.reason) : retreated(current, plan),
+      standing: (plan) => retreated(current, plan),
     };
   }
   const obstacle = typeof earlier === 'string' ? earlier : rollingBack ? null : obstacleToRollback(current);
@@ -72,9 +71,6 @@ function reasonToLeave({ rollout }: Situation, { version, block }: Release): str
   return isReverted(rollout.state) ? `The rollout of ${version} was reverted.` : `${version} has failed.`;
 }
 
-/** It ran the release before this rollout came, so only a recall takes that away. */
-const keepsItsOwn = ({ wayBackId }: Member, { id, block }: Release) => wayBackId === id && block?.takesBack !== 'all';
-
 /** What ailed a device before the release must not keep it from accepting its rollback. */
 function conditionOf(situation: Situation): Condition {
   const checkup = checkupOf(situation);
@@ -83,7 +79,7 @@ function conditionOf(situation: Situation): Condition {
 
 /** It has accepted the release, or something that the server cannot tell from it. */
 function mustRollBack({ observed: { record }, member }: Situation, release: Release): boolean {
-  if (record.trial || keepsItsOwn(member, release)) return false;
+  if (record.trial) return false;
   const { releaseId, holds } = activeBank(record.banks);
   const done = member.state === 'reverted' || member.state === 'withdrawn' || member.state === 'skipped';
   return releaseId === release.id || (releaseId === null && holds !== 'original' && !done);

@@ -35,27 +35,34 @@ export function destinationOf<Place extends Assignment>(
   if (first) return { assignment: first, heading: mustGoBack(first, model) ? 'way-back' : 'accepted' };
   if (mustGoBack(newest, model)) return { assignment: newest, heading: 'way-back' };
   const { rollout, member } = newest;
-  const isOff = rollout.state === 'cancelled' && !(member.acceptedAt !== null && isWatched(newest, now));
+  const isOff = isCalledOff(rollout.state) && !(member.acceptedAt !== null && isWatched(newest, now));
   return { assignment: newest, heading: isOff ? 'accepted' : 'release' };
 }
 
+/** Whether the device ought to have left the release that it runs, as against keeping a blocked one past its watch. */
+export const isCalledBack = (assignments: readonly Assignment[], { banks }: DeviceRecord, model: Model) =>
+  assignments.some((one) => one.rollout.releaseId === activeBank(banks).releaseId && mustGoBack(one, model));
+
 function mustGoBack({ rollout, member }: Assignment, model: Model): boolean {
-  if (isReverted(rollout.state)) return true;
   const { takesBack, at = 0 } = releaseOf(model, rollout.releaseId)?.block ?? {};
-  return takesBack === 'all' || (takesBack === 'watched' && at < endOfWatch(rollout, member));
+  if (takesBack === 'all') return true;
+  // Only a recall takes away what the device ran before the rollout came.
+  if (member.wayBackId === rollout.releaseId) return false;
+  return isReverted(rollout.state) || (takesBack === 'watched' && at < endOfWatch(rollout, member));
 }
 
 /** A rollout that was called off has only to give the device back, and does that at once. */
 function mayWait({ rollout, member }: Assignment, { banks }: DeviceRecord): boolean {
   const hasArrived = member.state === 'installing' && activeBank(banks).releaseId === rollout.releaseId;
-  return BEFORE_THE_RELEASE.includes(member.state) && !hasArrived && !isCalledOff(rollout.state);
+  const givesBack = isCalledOff(rollout.state) && member.state !== 'skipped';
+  return BEFORE_THE_RELEASE.includes(member.state) && !hasArrived && !givesBack;
 }
 
-function goesFirst(earlier: Assignment, newest: Assignment, { banks, trial }: DeviceRecord, model: Model): boolean {
+function goesFirst(earlier: Assignment, newest: Assignment, record: DeviceRecord, model: Model): boolean {
   const { state } = earlier.member;
   if (!FINISHED.includes(state)) return true;
   // A device with no way back has the newest release as its only way out.
   const isOffered = ['offered', 'installing'].includes(newest.member.state) && newest.rollout.state !== 'paused';
   if (state === 'stranded') return !isOffered;
-  return !trial && activeBank(banks).releaseId === earlier.rollout.releaseId && mustGoBack(earlier, model);
+  return !record.trial && isCalledBack([earlier], record, model);
 }

@@ -8,7 +8,7 @@ import { secondsAfter } from '../../platform/clock.ts';
 import { Prisma, sql, type Sql } from '../../platform/database/database.ts';
 import { queryJson } from '../../platform/database/json-query.ts';
 import type { EventType } from '../../protocol/event-types.ts';
-import type { MemberState } from '../../protocol/states.ts';
+import { GIVEN_BACK, type MemberState } from '../../protocol/states.ts';
 import type { Evaluation } from './evaluation.ts';
 
 // What an evaluation reads and writes of its rollout's members m, their devices d and their presence p.
@@ -98,6 +98,10 @@ export const setWaiting = (of: Evaluation, ids: string[], waiting: Waiting | nul
     ? of.tx
         .$executeRaw`UPDATE members m SET state = ${waiting.state}, reason = ${waiting.reason} WHERE ${isAmong(ids, of)} AND m.wave IS NULL`
     : of.tx.$executeRaw`DELETE FROM members m WHERE ${isAmong(ids, of)} AND m.wave IS NULL`;
+
+/** They come back to the roster like devices that have just joined. */
+export const forgetGivenBack = (of: Evaluation, ids: string[]) =>
+  of.tx.$executeRaw`DELETE FROM members m WHERE ${isAmong(ids, of)} AND m.state = ANY (${GIVEN_BACK}::text[])`;
 
 export const withdrawUntold = (of: Evaluation, ids: string[]) => of.tx.$executeRaw`
   UPDATE members m SET state = 'withdrawn', reason = '', overdue = false, revision = revision + 1

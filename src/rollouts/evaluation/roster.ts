@@ -5,9 +5,9 @@ import { placeIn, type Tally, type Waiting } from '../../counting/profile.ts';
 import { isStray, nextWaiting, type Roster } from '../../counting/roster.ts';
 import { BATCH } from '../../counting/tallies.ts';
 import { releaseOf } from '../../decisions/catalog.ts';
-import { isCalledOff, isReverted } from '../../protocol/states.ts';
+import { GIVEN_BACK, isCalledOff, isReverted } from '../../protocol/states.ts';
 import type { Evaluation } from './evaluation.ts';
-import { adopt, setWaiting, withdrawUntold } from './members.repository.ts';
+import { adopt, forgetGivenBack, setWaiting, withdrawUntold } from './members.repository.ts';
 
 /**
  * Whom the rollout is for, or null if it takes in no more devices. It does so until a later rollout has completed for
@@ -75,6 +75,22 @@ export async function updateRoster(evaluation: Evaluation, roster: Roster | null
     changed.push(...ids);
   }
   await tallies.countNow(changed);
+  if (roster && !evaluation.release.blocked) await offerAgain(evaluation, next);
+}
+
+/** A device that gave way to a later rollout is this one's again, if that has been called off since. */
+async function offerAgain(evaluation: Evaluation, next: (tally: Tally) => Waiting | null): Promise<void> {
+  const { tx, tallies, rollout } = evaluation;
+  const isFree = (tally: Tally) => {
+    const place = tally.profile.places[rollout.number];
+    const gaveWay = place && place.wave !== null && GIVEN_BACK.includes(place.state) && place.failure === null;
+    return gaveWay && next(tally)?.state === 'pending';
+  };
+  const ids = await devicesIn(tx, tallies.all.filter(isFree), BATCH);
+  if (ids.length === 0) return;
+  await forgetGivenBack(evaluation, ids);
+  await tallies.countNow(ids);
+  evaluation.lookAgainSoon();
 }
 
 /** Devices that have been told nothing need no word that the rollout is off. */
