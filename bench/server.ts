@@ -1,10 +1,11 @@
 import { parseArgs } from 'node:util';
+import { atRest } from './server/rows/at-rest.ts';
 import { changingCheckIns, idleCheckIns, plannedCheckIns, twoProcesses } from './server/rows/check-ins.ts';
 import { downloads } from './server/rows/downloads.ts';
 import { firstWave, lastWave } from './server/rows/evaluations.ts';
 import { morningAfter } from './server/rows/morning-after.ts';
 import { listing, summary } from './server/rows/reads.ts';
-import { revert, start } from './server/rows/start-and-revert.ts';
+import { revert, revertOfMany, start } from './server/rows/start-and-revert.ts';
 import { wholeJob } from './server/rows/whole-job.ts';
 import { Scorecard } from './server/scorecard.ts';
 import { LEAST_DEVICES, Stage } from './server/stage.ts';
@@ -22,6 +23,8 @@ const ROWS = {
   revert,
   'first-wave': firstWave,
   'last-wave': lastWave,
+  'many-rollouts': revertOfMany,
+  'at-rest': atRest,
   'whole-job': wholeJob,
   'morning-after': morningAfter,
 };

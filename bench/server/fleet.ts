@@ -35,7 +35,7 @@ export class BenchModel {
     return this.server.call(api.releases.upload, { params: { model: this.name }, query: { version }, body });
   }
 
-  start({ version }, policy = {}) {
-    return this.server.call(api.rollouts.start, { body: { model: this.name, release: version, policy } });
+  start({ version }, policy = {}, group = undefined) {
+    return this.server.call(api.rollouts.start, { body: { model: this.name, release: version, policy, group } });
   }
 }

@@ -1,8 +1,10 @@
+import { CountingService } from '../../../dist/counting/counting.service.js';
 import { Clock } from '../../../dist/platform/clock.js';
 import { Database } from '../../../dist/platform/database/database.js';
 import { DatabaseLink } from '../../../dist/platform/database/link.js';
 import { Log } from '../../../dist/platform/log.js';
 import { Settings } from '../../../dist/platform/settings.js';
+import { CatalogCache } from '../../../dist/releases/catalog-cache.js';
 import { DriverService } from '../../../dist/rollouts/driver.service.js';
 import { COPY_ID } from '../../../test/support/copies.ts';
 import { inTurn, spreadOf, timed } from '../../support/timing.ts';
@@ -39,7 +41,7 @@ class Evaluated {
     const settings = new Settings(env);
     const db = new Database(await DatabaseLink.open(env.DATABASE_URL, new Log(settings)));
     teardown.add(() => db.close());
-    const driver = new DriverService(db, new Clock(), settings);
+    const driver = new DriverService(db, new CountingService(db, new Clock(), settings), new CatalogCache());
     const evaluated = Object.assign(new Evaluated(), { fleet, replica, id, driver, changes });
     evaluated.except = [...canaries, ...fleet.boards.keys()];
     await evaluated.open('1');
@@ -54,6 +56,7 @@ class Evaluated {
     [this.rollout] = await this.replica.query(
       `UPDATE rollouts SET wave = ${wave}, passed_wave = ${wave} - 1, revision = revision + 1,
          start_at = CASE WHEN ${wave} = 1 THEN now() - ${ROLLOUT_AGE} ELSE start_at END,
+         judged_since = CASE WHEN ${wave} = 1 THEN now() - ${ROLLOUT_AGE} ELSE judged_since END,
          wave_opened_at = CASE WHEN ${wave} = 1 THEN ARRAY[now() - ${ROLLOUT_AGE}]
            ELSE array_fill(wave_opened_at[1], ARRAY[${wave} - 1]) || now()::timestamptz(3) END
        WHERE id = $1 RETURNING number, wave`,

@@ -99,3 +99,44 @@ export async function revert(stage, card) {
   card.note(`Check-ins meanwhile: ${samples.map((each) => `${rounded(spreadIn(each, 'rate').median)}/s`).join(' : ')}`);
   card.amount('The slowest of those reverts', Math.max(large.slowest, small.slowest), 'ms', under(1000));
 }
+
+const [CUSTOMERS, CUSTOMER_ROUNDS] = [200, 3];
+
+/** The canary that fails and the two that ask are in three different rollouts. */
+async function roundOfCustomers(fleet, groups, number) {
+  const { server, model } = fleet;
+  const release = await model.release();
+  const rollouts = [];
+  for (const group of groups) rollouts.push(await model.start(release, POLICY, group));
+  const canaries = [];
+  for (const rollout of [rollouts[CUSTOMERS / 2], rollouts[0], rollouts.at(-1)])
+    canaries.push((await canariesOf(fleet, rollout))[0]);
+  const reverted = await timeRevert(fleet, canaries, (SPREAD_MS * number) / CUSTOMER_ROUNDS);
+  const params = { model: model.name, version: release.version };
+  const recall = await timed(() => server.call(api.releases.recall, { params, body: {} }));
+  // Some rollouts go on waiting for a device of the load generator, which has had its order and never obeys.
+  await eventually(async () => {
+    for (const canary of canaries) await canary.step();
+    const due = await server.query('SELECT FROM rollouts WHERE due_at <= now()');
+    if (due.length > 0 || canaries.some(({ board }) => !board.active.accepted)) throw new Error('The recall goes on.');
+  });
+  for (const canary of canaries) canary.link.url = server.url;
+  return { ...reverted, recall };
+}
+
+export async function revertOfMany(stage, card) {
+  const fleet = await stage.alone({ ailing: true });
+  await fleet.server.query(
+    `UPDATE devices SET labels = jsonb_build_object('customer', (substr(serial, 7)::int % ${CUSTOMERS})::text)`,
+  );
+  const groups = Array.from({ length: CUSTOMERS }, (_, customer) => `customer-${customer}`);
+  for (const [customer, name] of groups.entries())
+    await fleet.server.call(api.groups.create, {
+      body: { name, filter: [{ key: 'customer', values: [String(customer)] }] },
+    });
+  await fleet.settle();
+  const [samples] = await inTurn([fleet], CUSTOMER_ROUNDS, (_, number) => roundOfCustomers(fleet, groups, number));
+  const [reverts, recalls] = [spreadIn(samples, 'revert'), spreadIn(samples, 'recall')];
+  card.amount(`The slowest revert of a release with ${CUSTOMERS} live rollouts`, reverts.slowest, 'ms', under(1000));
+  card.note(`median ${rounded(reverts.median)} ms; a recall of all, with its report: ${rounded(recalls.median)} ms`);
+}
