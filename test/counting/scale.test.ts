@@ -20,7 +20,7 @@ const hasCounts = (rollout, counts) =>
 
 async function cancel(rollout) {
   await ask(api.rollouts.cancel, rollout);
-  await eventually(async () => expect(await countOf('rollouts WHERE due_at IS NOT NULL')).toBe(0));
+  await eventually(async () => expect(await countOf("rollouts WHERE due_at < now() + '10 seconds'")).toBe(0));
 }
 
 beforeAll(async () => {
@@ -146,4 +146,23 @@ test('counts that were damaged are rebuilt', async () => {
   });
   await expectCountsRight(server);
   expect(await server.call(api.devices.recount)).toEqual({ devices: FLEET, corrected: 0 });
+});
+
+test('bad news is judged before a backlog of other changes has been counted', async () => {
+  const rollout = await start({ policy: { maxFailures: 0 } });
+  await hasCounts(rollout, { offered: 5, skipped: 10, pending: FLEET - 15 });
+  await server.stop();
+  await server.query(`UPDATE devices SET labels = '{"site": "moved"}'`);
+  await server.query(
+    `UPDATE members SET state = 'quarantined', failure = 'checks', attempts = 1 WHERE rollout_number = ${rollout.number}`,
+  );
+  // Notes how much was left to count in the very transaction that reverts.
+  await server.query(`
+    CREATE TABLE left_at_revert (devices bigint);
+    CREATE FUNCTION note_backlog() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+      INSERT INTO left_at_revert SELECT count(*) FROM changed_devices; RETURN NULL; END $$;
+    CREATE TRIGGER note_backlog AFTER INSERT ON blocks FOR EACH ROW EXECUTE FUNCTION note_backlog()`);
+  await server.start();
+  await eventually(async () => expect(await countOf('left_at_revert')).toBe(1));
+  expect(await countOf(`left_at_revert WHERE devices >= ${FLEET - 1000}`)).toBe(1);
 });

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { unmetCondition } from '../../src/decisions/conditions.ts';
-import { wayBack } from '../../src/decisions/orders/member.ts';
+import { wayBack } from '../../src/decisions/orders/way-back.ts';
 
 const release = (id, fwVersions, more = {}) => [id, { id, version: id, fwVersions, trusted: true, ...more }];
 const model = {
@@ -35,9 +35,17 @@ test.each([
 
 test('a way back must meet its own conditions', () => {
   const back = (question) => wayBack(model, { fallbackId: null, floors: [], fromId: '1.0', values: {}, ...question });
-  expect(back({ ownId: '2.0' })).toBe('2.0 requires 1.5 first');
-  expect(back({ ownId: '2.0', fromId: '1.7' }).id).toBe('2.0');
-  expect(back({ ownId: 'for b', values: { hw: 'a' } })).toBe('for b is only for hw=b');
-  expect(back({ ownId: 'for b', fallbackId: '1.5' }).id).toBe('1.5');
-  expect(back({ ownId: 'for b', values: { hw: 'b' } }).id).toBe('for b');
+  expect(back({ ran: ['2.0'] })).toBe('2.0 requires 1.5 first');
+  expect(back({ ran: ['2.0'], fromId: '1.7' }).id).toBe('2.0');
+  expect(back({ ran: ['for b'], values: { hw: 'a' } })).toBe('for b is only for hw=b');
+  expect(back({ ran: ['for b'], fallbackId: '1.5' }).id).toBe('1.5');
+  expect(back({ ran: ['for b'], values: { hw: 'b' } }).id).toBe('for b');
+});
+
+test('the way back is the latest release that the device ran and can take, and only then the fallback', () => {
+  const blocked = { releases: new Map([...model.releases, release('1.7', [15, 17], { blocked: true })]) };
+  const back = (ran) => wayBack(blocked, { fromId: '2.0', ran, fallbackId: 'plain', floors: [], values: {} }).id;
+  expect(back(['2.0', '1.5', '1.0'])).toBe('1.5');
+  expect(back(['2.0', '1.7', null, 'for b', '1.0'])).toBe('1.0');
+  expect(back(['2.0', '1.7'])).toBe('plain');
 });

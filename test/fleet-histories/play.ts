@@ -9,7 +9,7 @@ import { describeAct, describeFleet } from './story.ts';
 /** Quiet lasts longer than a deadline, a short watch or the wait for a start, in rounds that make no board silent. */
 const QUIET = { rounds: 3, seconds: 240, mostRounds: 50 };
 
-/** Plays a history. Returns its violations, the excuses that were granted, what became of each act, and a log. */
+/** Plays a history. Returns its violations, the excuses that were granted, what became of each act, a log and the end. */
 export async function play(server, history) {
   const run = new Run(server, await server.newTenant(), history);
   const { referee, outcomes, log } = run;
@@ -21,7 +21,8 @@ export async function play(server, history) {
     referee.object('server-error', error.stack);
   }
   for (const error of server.log.errors) referee.object('server-error', error);
-  return { violations: referee.violations, excuses: [...referee.excuses], outcomes, log };
+  const { violations, excuses, fleet } = referee;
+  return { violations, excuses: [...excuses], outcomes, log, ending: describeFleet(fleet).split(' | ') };
 }
 
 class Run {

@@ -55,6 +55,69 @@ test('a backup of the embedded database, taken in mid-rollout, carries the same 
   });
 });
 
+test('after a restore to the middle of a rollout that has since reached every board, a revert takes all back', async () => {
+  const server = new Server({ DATABASE_URL: await newDatabase() });
+  await withServer(server, async (given) => {
+    const scene = await given({ devices: 10, running: '1.0' });
+    const backup = join(scratch(), 'backup');
+    await scene.rollOut('2.0', { waves: [3], approveWaves: [2] });
+    await scene.flashShows({ '1.0': 7, '2.0': 3 });
+    expect(await twinbank(['backup', backup], { env: server.env })).toMatchObject({ status: 0 });
+    const later = scene.devices.filter(({ orders }) => orders.length === 0);
+    await scene.control('approve');
+    await scene.flashShows({ '2.0': 10 });
+    await scene.disconnect(later.slice(0, 4));
+    await server.stop();
+
+    Object.assign(server.env, { DATABASE_URL: await newDatabase(), TWINBANK_DATA_DIR: scratch() });
+    expect(await twinbank(['restore', backup], { env: server.env })).toMatchObject({ status: 0 });
+    await server.start();
+    // Some boards report before the revert, and some only after it.
+    await scene.reports();
+    await scene.control('revert');
+    await scene.reaches('reverted');
+    for (const device of scene.devices) device.offline = false;
+    await scene.flashShows({ '1.0': 10 });
+  });
+});
+
+test('a verdict that no worker has renewed is shown as overdue, until one does', async () => {
+  const server = new Server({ DATABASE_URL: await newDatabase() }).withTestClock();
+  await withServer(server, async (given) => {
+    const scene = await given({ devices: 2 });
+    await scene.rollOut('1.0', { soakSeconds: 600 });
+    await scene.reaches({ counts: { soaking: 2 }, verdict: { overdue: false } });
+    const restartAs = async (role) => {
+      await server.stop();
+      server.env.TWINBANK_ROLE = role;
+      await server.start();
+    };
+    await restartAs('api');
+    await scene.device(scene.devices[0], 'update', { labels: { site: 'north' } });
+    const { verdict } = await eventually(
+      async () => {
+        server.clock.skip(5);
+        const rollout = await scene.rollout();
+        expect(rollout).toMatchObject({ verdict: { overdue: true }, alarm: expect.stringContaining('overdue') });
+        return rollout;
+      },
+      undefined,
+      500,
+    );
+    for (const command of [
+      ['fleet'],
+      ['rollout', 'show', scene.id],
+      ['release', 'show', '--model', scene.model, '--version', '1.0'],
+    ])
+      expect((await server.cli(...command)).stdout).toContain('overdue');
+
+    await restartAs('all');
+    expect(
+      (await scene.reaches({ verdict: { overdue: false }, alarm: null })).verdict.judgedAt > verdict.judgedAt,
+    ).toBe(true);
+  });
+});
+
 test('a backup restores though it was taken before the latest devices were counted', async () => {
   // With no worker, the imported devices stay noted as changed.
   const server = new Server({ DATABASE_URL: await newDatabase(), TWINBANK_ROLE: 'api' });

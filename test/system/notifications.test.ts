@@ -76,6 +76,41 @@ test('a fleet revert is one message in each channel, whatever it subscribes to',
   expect(mailbox.mails).toMatchObject([{ secure: true, user: 'ota@example.com', to: ['on-call@example.com'] }]);
 });
 
+test('a revert is one message and one audit entry, however many rollouts it ends', async () => {
+  await withNoChannel();
+  const scene = await stage.givenFleet({
+    devices: 8,
+    running: '1.0',
+    attributesOf: (board) => ({ at: String(Math.min(board, 3)) }),
+  });
+  const rollOutTo = async (at) => {
+    const body = { name: `${scene.model}-${at}`, filter: [{ key: 'at', values: [at] }] };
+    return scene.rollOut('2.0', {}, { group: (await stage.server.call(api.groups.create, { body })).name });
+  };
+  for (const at of ['0', '1', '2']) await rollOutTo(at);
+  await scene.flashShows({ '2.0': 3, '1.0': 5 });
+  await eventually(async () =>
+    expect(
+      await stage.server.client.all(api.rollouts.list, { query: { model: scene.model, state: 'completed' } }),
+    ).toHaveLength(4),
+  );
+  const slack = await givenChat('slack');
+  await addChat(slack);
+  scene.withFault('2.0', 'fails-health', { on: (board) => board >= 3 });
+  const { id, number } = await rollOutTo('3');
+  await scene.flashShows({ '1.0': 8 });
+  await scene.reaches('reverted');
+  await allIsDelivered();
+
+  expect(titles(slack)).toEqual([`Rollout ${number} of ${scene.model} 2.0 is being reverted`]);
+  expect(slack.messages[0]).toMatch(/3 other rollouts/);
+  const entries = await stage.server.client.all(api.auditLog.list);
+  expect(entries.filter(({ target }) => target === id).map(({ actor, action }) => `${actor}: ${action}`)).toEqual([
+    'the server: rollout.revert',
+    'admin: rollout.start',
+  ]);
+});
+
 test('a second message follows if the revert leaves devices for a person', async () => {
   await withNoChannel();
   // Boards that accepted their first release have no uploaded one to go back to.

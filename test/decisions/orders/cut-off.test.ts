@@ -57,7 +57,7 @@ test('a rollback gets no instruction, which would lead back into the blocked rel
 });
 
 test('the earlier release is kept until the watch ends', () => {
-  const bench = new BenchBoard().running('a').inTrialOf('b', { returnAfterSeconds: 3600 });
+  const bench = new BenchBoard().running('a').inTrialOf('b', { returnAfterSeconds: 3600, watchSeconds: 10 });
   bench.soakAndPassWave().obey();
   Object.assign(bench.assignment.rollout, { state: 'completed', watchUntil: bench.now + 10_000 });
   bench.checkIn(1, HOLDING);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { NO_BACKGROUND } from '../../../src/decisions/verdicts/background.ts';
-import { judge, judgeWithoutSilence } from '../../../src/decisions/verdicts/judge.ts';
+import { judge, judgeWhileCounting } from '../../../src/decisions/verdicts/judge.ts';
 import { oddsAgainstAllowance, oddsAgainstShare, shareThatCouldHide } from '../../../src/decisions/verdicts/odds.ts';
 import { policySchema } from '../../../src/protocol/policy.ts';
 import { Random } from '../../support/random.ts';
@@ -237,10 +237,58 @@ test('a wave that cannot be half filled does not let the next one open', () => {
 
 test('while the counting of silence is behind, only a symptom fails a release, and no wave passes', () => {
   const outcomesOf = (counts) =>
-    [judge, judgeWithoutSilence].map((by) => verdictOn([updated(counts), controls({ fresh: 900 })], { by }).outcome);
+    [judge, judgeWhileCounting].map((by) => verdictOn([updated(counts), controls({ fresh: 900 })], { by }).outcome);
   expect([{ silent: 5 }, { proven: 5 }, { cameAgain: 5 }].map(outcomesOf)).toEqual([
     ['fail', 'waiting'],
     ['pass', 'waiting'],
     ['fail', 'fail'],
   ]);
+});
+
+describe("a release's other rollouts", () => {
+  const quiet = controls({ fresh: 900 });
+  const pooled = (counts) => {
+    const evidence = {
+      durations: [1_200_000],
+      controlSymptoms: [],
+      controlsFailing: {},
+      shifts: [],
+      ...updated(counts),
+      ...quiet,
+    };
+    return { evidence, background: NO_BACKGROUND, policy: policySchema.parse({}) };
+  };
+  const beside = (counts, elsewhere) =>
+    judgementOn([updated(counts), quiet], {
+      by: (...args) => judge(...args, { ordinal: 1, proven: 0, pool: null, ...elsewhere }),
+    });
+
+  test('five failed canaries do not vanish among 100,000 healthy devices', () => {
+    const elsewhere = { ordinal: 200, proven: 100_000, pool: pooled({ proven: 100_000, cameAgain: 5 }) };
+    expect(beside({ cameAgain: 5 }, elsewhere)).toMatchObject({ verdict: { outcome: 'fail' }, blamesRelease: true });
+  });
+
+  test('a fault that is spread too thin for any one rollout adds up over them all', () => {
+    const own = { proven: 9, cameAgain: 1 };
+    expect(beside(own, { ordinal: 20 }).verdict.outcome).not.toBe('fail');
+    expect(beside(own, { ordinal: 20, pool: pooled({ proven: 180, cameAgain: 20 }) })).toMatchObject({
+      verdict: { outcome: 'fail', sentence: expect.stringContaining('Over all rollouts') },
+      blamesRelease: true,
+    });
+  });
+
+  test('they share one chance of a false alarm, however many there are', () => {
+    const own = { proven: 16, cameAgain: 4 };
+    const alone = verdictOn([updated(own), quiet]).odds;
+    const shares = Array.from({ length: 200 }, (_, index) => beside(own, { ordinal: index + 1 }).verdict.odds / alone);
+    expect(shares.reduce((total, share) => total + share)).toBeCloseTo(1, 1);
+  });
+
+  test('one failed canary raises a doubt, and no more, about a release that has proved itself', () => {
+    const outcomeWith = (proven) =>
+      judgementOn([updated({ cameAgain: 1 })], {
+        by: (...args) => judge(...args, { ordinal: 2, proven, pool: null }),
+      }).verdict.outcome;
+    expect([0, 500].map(outcomeWith)).toEqual(['fail', 'inconclusive']);
+  });
 });

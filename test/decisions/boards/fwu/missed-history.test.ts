@@ -55,7 +55,7 @@ describe('a record that has fallen behind the board', () => {
 
 test('a trial that only a count of boots says is stuck is not called so for certain, nor rebooted into a bad bank', () => {
   const bench = new BenchBoard({ terse: true }).running('a').inTrialOf('b');
-  bench.model.releases.get('a').blocked = true;
+  bench.record.banks.contents[bench.record.banks.previous].bad = true;
   bench.record.trial.runsSeen = 3;
   expect(bench.reboot().checkIn()).toBeNull();
   expect(bench.record.status).toMatchObject({ state: 'stuck', certain: false });
