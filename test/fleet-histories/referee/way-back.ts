@@ -14,5 +14,10 @@ export function waysBack(fleet, { accepted }) {
   const named = [from.rollout?.fallback, ...(from.fallbacks ?? [])].filter(Boolean);
   const fallbacks = [...new Set(named)].map((version) => ({ version }));
   const due = fallbacks.length === 1 && !from.unclear ? fallbacks.find((one) => !wasTakenBack(one)) : undefined;
-  return { allowed: [...allowed, ...fallbacks.filter(canTake)], due: due && canTake(due) ? due : undefined };
+  // After a recall, a board that came with the release is taken back by one of its rollouts.
+  const borrowed = from.shipped ? fleet.rolloutsOf(from.version).map(({ fallback }) => ({ version: fallback })) : [];
+  return {
+    allowed: [...allowed, ...fallbacks, ...borrowed].filter(canTake),
+    due: due && canTake(due) ? due : undefined,
+  };
 }
