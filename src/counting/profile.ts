@@ -121,3 +121,9 @@ export const isExposed = (place: Pick<Place, 'wave' | 'tried' | 'state'>) =>
 
 /** The rollout has admitted the device, and has neither given it back nor lost it to a later release. */
 export const hasSay = ({ wave, state, movedOn }: Place) => wave !== null && !GIVEN_BACK.includes(state) && !movedOn;
+
+const BOOTED: readonly MemberState[] = ['soaking', 'soaked', 'accepting', 'reverting', 'rolling-back'];
+
+/** A device's watch begins when it boots the release, and ends with its rollout's unless it has one of its own. */
+export const isUnderWatch = (place: Place, rolloutsWatchIsOver: boolean) =>
+  hasSay(place) && (place.state === 'accepted' ? place.ownWatch || !rolloutsWatchIsOver : BOOTED.includes(place.state));

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { labelsOf } from '../counting/audience.ts';
 import { CountingService } from '../counting/counting.service.ts';
-import { hasSay, type Tally } from '../counting/profile.ts';
+import { hasSay, isUnderWatch, type Tally } from '../counting/profile.ts';
 import { pathsOf } from '../counting/ways-back.ts';
 import { counting, countOf } from '../decisions/amounts.ts';
 import { overAllRollouts } from '../decisions/verdicts/release.ts';
@@ -44,11 +44,11 @@ export class RecallsService {
     const [view, now] = [releaseView(release, model), this.clock.now()];
     const tallies = await this.counting.upToDate(model.id, [], ({ all }) => all);
     const running = tallies.filter(({ profile }) => profile.releaseId === release.id && profile.status !== 'revoked');
-    const isWatched = (tally: Tally) => {
-      const { rollout, place } = placeAmong(rollouts, tally) ?? {};
-      if (!rollout || !place || isReverted(rollout.state) || place.state === 'skipped') return false;
-      return place.state !== 'accepted' || place.ownWatch || !isWatchOver(rollout, now);
-    };
+    const isWatched = ({ profile: { places } }: Tally) =>
+      rollouts.some((rollout) => {
+        const place = places[rollout.number];
+        return place && !isReverted(rollout.state) && isUnderWatch(place, isWatchOver(rollout, now));
+      });
     const due = await this.db.dueModel.findUnique({ where: { modelId: model.id } });
     const newest = await this.db.rollout.findMany({
       where: { releaseId: release.id },

@@ -27,8 +27,10 @@ const is = (condition: BankCondition, ...sentences: (string | false | null)[]): 
 /** What an operator is told of a bank. No decision rests on it. */
 export function accountOf(facts: BankFacts): BankAccount {
   const { index, record, blocked } = facts;
-  const { active, lingering } = record.banks;
-  const fault = faultOf(bankOf(record.banks, index), blocked);
+  const { active, previous, lingering } = record.banks;
+  const bank = bankOf(record.banks, index);
+  const isWayOut = record.trial !== null && index === previous && bank.leftHealthy;
+  const fault = faultOf(bank, blocked && !isWayOut);
   if (isUnreadable(record.status)) return is('unknown', 'Its reports no longer show its banks.', fault);
   if (lingering?.bank === index) {
     const runs = lingering.certain ? 'It still runs' : 'It may still run';
