@@ -124,7 +124,9 @@ export async function givenFleet(server, { devices, running, flavour, board = {}
 
 export const stopRollouts = (server, model) =>
   server.query(
-    'UPDATE rollouts r SET due_at = NULL, active = false, judged_since = NULL, revision = r.revision + 1 FROM models m WHERE m.id = model_id AND m.name = $1',
+    // Whoever changes several rollouts locks their model first.
+    `UPDATE rollouts SET due_at = NULL, active = false, judged_since = NULL, revision = revision + 1
+     WHERE model_id = ANY (ARRAY(SELECT id FROM models WHERE name = $1 FOR NO KEY UPDATE))`,
     [model],
   );
 

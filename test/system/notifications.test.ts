@@ -87,13 +87,10 @@ test('a revert is one message and one audit entry, however many rollouts it ends
     const body = { name: `${scene.model}-${at}`, filter: [{ key: 'at', values: [at] }] };
     return scene.rollOut('2.0', {}, { group: (await stage.server.call(api.groups.create, { body })).name });
   };
-  for (const at of ['0', '1', '2']) await rollOutTo(at);
-  await scene.flashShows({ '2.0': 3, '1.0': 5 });
-  await eventually(async () =>
-    expect(
-      await stage.server.client.all(api.rollouts.list, { query: { model: scene.model, state: 'completed' } }),
-    ).toHaveLength(4),
-  );
+  for (const at of ['0', '1', '2']) {
+    await rollOutTo(at);
+    await scene.reaches('completed');
+  }
   const slack = await givenChat('slack');
   await addChat(slack);
   scene.withFault('2.0', 'fails-health', { on: (board) => board >= 3 });
@@ -102,7 +99,7 @@ test('a revert is one message and one audit entry, however many rollouts it ends
   await scene.reaches('reverted');
   await allIsDelivered();
 
-  expect(titles(slack)).toEqual([`Rollout ${number} of ${scene.model} 2.0 is being reverted`]);
+  expect(titles(slack)).toEqual([`Rollout ${number} of ${scene.model} 2.0 to ${scene.model}-3 is being reverted`]);
   expect(slack.messages[0]).toMatch(/3 other rollouts/);
   const entries = await stage.server.client.all(api.auditLog.list);
   expect(entries.filter(({ target }) => target === id).map(({ actor, action }) => `${actor}: ${action}`)).toEqual([
