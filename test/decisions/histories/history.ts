@@ -98,8 +98,8 @@ export class History {
     for (let step = 0, calm = 0; step < MOST_QUIET_STEPS; step++) {
       this.now += 4_000_000;
       this.server.openGates();
-      const before = this.server.member?.state;
-      calm = this.exchange() || this.server.member?.state !== before ? 0 : calm + 1;
+      const before = this.server.states;
+      calm = this.exchange() || this.server.states !== before ? 0 : calm + 1;
       if (calm === 3) return this.isCutOff() ? this.endingCutOff() : referee.ending(this.truth, this.server.data);
     }
     return { violation: '10: it never comes to rest' };

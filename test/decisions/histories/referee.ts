@@ -84,21 +84,28 @@ export function missingInstruction({ order, instruction }, board, data) {
 }
 
 /** How a history has ended once all has been quiet for long enough, or what is wrong with that. */
-export function ending({ holds, inTrial, runsActive, staged, counterLost }, { model, assignment, concern }) {
-  if (concern?.attention === 'stranded' || concern?.attention === 'quarantined') return { outcome: concern.attention };
+export function ending(
+  { holds, inTrial, runsActive, staged, counterLost },
+  { model, assignment, answering, earlier, concern },
+) {
+  const isLatest = !answering || answering.rollout.releaseId === assignment.rollout.releaseId;
+  const isQuarantined = concern?.attention === 'quarantined';
+  if (concern?.attention === 'stranded' || (isQuarantined && isLatest)) return { outcome: concern.attention };
   const { rollout, member } = assignment ?? {};
   // Both are listed with their cause: a cut in U-Boot's own writes, and a board that takes no earlier version.
   const tooNew =
     model.risingVersions && member?.state === 'skipped' && holds !== 'factory' && holds > rollout.releaseId;
   if ((counterLost && concern?.attention === 'stuck') || tooNew) return { outcome: 'stranded' };
+  const stands = ['running', 'completed'].includes(rollout?.state);
   // What it ran before the rollout came, it keeps. It is listed as on a blocked release.
-  if (member?.state === 'skipped' && member.wayBackId === holds && model.releases.get(holds).blocked)
+  const ranItBefore = (one) => one?.rollout.releaseId === holds && one.member.wayBackId === holds;
+  if (model.releases.get(holds)?.blocked && [assignment, ...earlier].some(ranItBefore) && !inTrial && !stands)
     return { outcome: 'stranded' };
-  const wanted = ['running', 'completed'].includes(rollout?.state)
-    ? holds === rollout.releaseId
-    : holds !== 'mixed' && !model.releases.get(holds)?.blocked;
+  const wanted = stands ? holds === rollout.releaseId : holds !== 'mixed' && !model.releases.get(holds)?.blocked;
   const settled = wanted && !inTrial && runsActive && !staged;
   if (settled) return { outcome: 'settled' };
+  // An earlier rollout may list a board that the latest has given back, but not one that it has yet to reach.
+  if (isQuarantined && !stands) return { outcome: 'quarantined' };
   return {
     violation: `it ends on ${holds}${inTrial ? ' in trial' : ''}${runsActive ? '' : ', not running it'}, as ${member?.state} in a ${rollout?.state} rollout of ${rollout?.releaseId}`,
   };

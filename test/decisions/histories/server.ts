@@ -31,6 +31,10 @@ export class OneDeviceServer {
     return this.data.assignment?.member;
   }
 
+  get states() {
+    return [this.data.assignment, ...this.data.earlier].map((one) => one?.member.state).join();
+  }
+
   checkIn(report, now, reachability) {
     const { model, record, assignment, earlier } = this.data;
     const decision = decide(report, {
@@ -56,8 +60,12 @@ export class OneDeviceServer {
     return decision;
   }
 
-  /** What the rollout's job does for a device whose wave is open, and passes. */
+  /** What the rollout's job does for a device whose wave is open, and passes, or that it finds on its release. */
   openGates() {
+    const { record } = this.data;
+    const isStray = this.member?.state === 'withdrawn' && activeBank(record.banks).releaseId === this.rollout.releaseId;
+    if (isStray && this.rollout.state !== 'cancelled' && this.member.wayBackId !== this.rollout.releaseId)
+      this.update({}, { state: 'soaking', attempts: 1 });
     const opened = (one) => {
       const state = { pending: 'offered', soaked: 'accepting' }[one?.member.state];
       const isOpen = state && ['running', 'completed'].includes(one.rollout.state);
