@@ -92,6 +92,16 @@ const STORIES = {
     [start('A', '2.0', { policy: LONG_SOAK }), wait(2), start('B', '3.0', { supersede: true })],
     ['A (2.0) cancelled', 'B (3.0) completed', `3.0: ${ALL}`],
   ],
+  'a rollout that is called off at once leaves alone the trial that it would have ended': [
+    [
+      start('A', '2.0', { policy: { soakSeconds: 200 } }),
+      wait(2),
+      start('B', '3.0', { group: 'lab', supersede: true }),
+      act('cancel', 'B'),
+      LOOK,
+    ],
+    ['A (2.0) completed', 'B (3.0) cancelled', `2.0: ${ALL}`],
+  ],
   'one customer goes back from a sound release, and the other keeps it': [
     [
       ...[start('A', '2.0', { group: 'north' }), wait(), start('B', '2.0', { group: 'south' }), wait(1)],

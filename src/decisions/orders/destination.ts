@@ -31,6 +31,8 @@ export function destinationOf<Place extends Assignment>(
 ): Destination<Place> | null {
   const [newest, ...earlier] = assignments;
   if (!newest) return null;
+  if (cameToNothing(newest) && earlier.some(({ member }) => !FINISHED.includes(member.state)))
+    return destinationOf(earlier, record, model, now);
   const first = mayWait(newest, record) ? earlier.find((one) => goesFirst(one, newest, record, model)) : undefined;
   if (first) return { assignment: first, heading: mustGoBack(first, model) ? 'way-back' : 'accepted' };
   if (mustGoBack(newest, model)) return { assignment: newest, heading: 'way-back' };
@@ -38,6 +40,10 @@ export function destinationOf<Place extends Assignment>(
   const isOff = isCalledOff(rollout.state) && !(member.acceptedAt !== null && isWatched(newest, now));
   return { assignment: newest, heading: isOff ? 'accepted' : 'release' };
 }
+
+/** It was called off before it told the device anything, so it must not end another rollout's trial. */
+const cameToNothing = ({ rollout, member }: Assignment) =>
+  isCalledOff(rollout.state) && member.attempts === 0 && (member.state === 'pending' || member.state === 'offered');
 
 /** Whether the device ought to have left the release that it runs, as against keeping a blocked one past its watch. */
 export const isCalledBack = (assignments: readonly Assignment[], { banks }: DeviceRecord, model: Model) =>
