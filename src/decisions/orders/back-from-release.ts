@@ -22,7 +22,9 @@ export function keepAccepted(situation: Situation, release: Release): Course {
 
 /** A path for every device: not started, nothing; staged, withdraw; in trial, revert; accepted, roll back. */
 export function backFromRelease(situation: Situation, release: Release): Course {
-  const member = withEvent(situation, release);
+  const { inquiry, failure } = situation.member;
+  const isCutShort = inquiry?.stage === 'retrying' && failure === null;
+  const member = { ...withEvent(situation, release), ...(isCutShort && inquiry.earlier) };
   const current = { ...situation, member };
   const { record } = situation.observed;
   const reason = reasonToLeave(situation, release);

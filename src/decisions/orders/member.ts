@@ -61,6 +61,8 @@ export interface Inquiry {
   holdMs: number;
   /** The device could go back as a probe. */
   canProbe: boolean;
+  /** How the try before this one failed. That stands if the release is taken back before this one ends. */
+  earlier?: Pick<Member, 'failure' | 'reason'>;
 }
 
 export interface Soak {

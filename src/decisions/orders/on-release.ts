@@ -55,8 +55,9 @@ function backOnRelease(situation: Situation, member: Member): Member {
   const { inquiry } = member;
   if (inquiry?.stage === 'returning' && inquiry.probe && !canProbe(situation)) return withStage(member, 'ill');
   if (!isInquiring(member, 'recovered', 'cleared')) return member;
-  const stage = inquiry?.strikes ? 'retrying' : 'passed';
-  return withStage(withoutFailure(member), stage, { since: stage === 'retrying' ? situation.now : null });
+  if (!inquiry?.strikes) return withStage(withoutFailure(member), 'passed');
+  const earlier = { failure: member.failure, reason: member.reason };
+  return withStage(withoutFailure(member), 'retrying', { since: situation.now, earlier });
 }
 
 function withSoak(situation: Situation, { symptoms, pending, excused }: Checkup): Member {

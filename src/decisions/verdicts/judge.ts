@@ -75,19 +75,13 @@ export function judge(
  * For evidence in which the latest news of some devices has been counted, and that of others has not. It could make an
  * outage look like the release's doing. So only symptoms that went with the release can fail it, and nothing else is decided.
  */
-export function judgeWhileCounting(
-  evidence: Evidence,
-  wave: WaveStatus,
-  policy: Policy,
-  known: Background,
-  elsewhere?: Elsewhere,
-): Judgement {
+export const judgeWhileCounting: typeof judge = (evidence, wave, policy, known, elsewhere) => {
   const pool = elsewhere?.pool ? { ...elsewhere.pool, evidence: allHeard(elsewhere.pool.evidence) } : null;
   const judgement = judge(allHeard(evidence), wave, policy, known, elsewhere && { ...elsewhere, pool });
   if (judgement.verdict.outcome === 'fail') return judgement;
   const sentence = `Wave ${wave.number} is waiting for the server to count the devices that have changed.`;
   return { ...judgement, verdict: { ...judgement.verdict, outcome: 'waiting', sentence } };
-}
+};
 
 /** No updated device counts as silent, nor as ill at this very moment. */
 const allHeard = (evidence: Evidence): Evidence => ({

@@ -76,3 +76,20 @@ test('of two symptoms, the one that goes with the release is not hidden by one t
   for (let report = 0; report < 3; report++) bench.checkIn(400);
   expect(bench.member.inquiry).toMatchObject({ symptom: 'modem', stage: 'recovered' });
 });
+
+test('a second try that a revert cuts short leaves the failure of the first on record', () => {
+  const bench = new BenchBoard().running('a').offer('b');
+  for (let steps = 0; steps < 30 && bench.member.inquiry?.stage !== 'retrying'; steps++) {
+    bench.checks = { modem: !bench.flash.startsWith('b') || bench.member.attempts > 1 };
+    const order = bench.checkIn(100);
+    if (order) bench.stage(order).reboot();
+    if (bench.member.state === 'pending') bench.member.state = 'offered';
+  }
+  expect(bench.member).toMatchObject({ failure: null, inquiry: { stage: 'retrying' } });
+  bench.revertFleet().obey();
+  expect(bench.member).toMatchObject({
+    state: 'reverted',
+    failure: 'checks',
+    reason: expect.stringContaining('modem'),
+  });
+});
