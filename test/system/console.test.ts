@@ -151,6 +151,42 @@ test('an operator pauses, resumes, approves and reverts by keyboard; a viewer ge
   expect(await viewer.getByRole('main').getByRole('button').count()).toBe(0);
 });
 
+test('an operator supersedes a rollout, goes back without blame, and recalls a release', async () => {
+  const scene = await stage.givenFleet({ devices: 2, running: '1.0' });
+  const { server, model } = scene;
+  const { number } = await scene.rollOut('2.0', { soakSeconds: LONG });
+  await scene.flashShows({ '2.0 in trial': 2 });
+  const page = await newPage();
+  await page.goto(`${server.url}/#/sign-in?token=${ADMIN_TOKEN}`);
+  await button(page, 'Sign out').waitFor();
+  const openRelease = (version) => page.goto(`${server.url}/#/release?model=${model}&version=${version}`);
+
+  await openRelease('3.0');
+  await page.getByRole('link', { name: 'New rollout' }).click();
+  await page.getByLabel('Take devices over').check();
+  await page.getByRole('link', { name: `Rollout ${number} of 2.0` }).waitFor();
+  await button(page, 'Start rollout').click();
+  await scene.reaches('cancelled');
+  await scene.flashShows({ '3.0 in trial': 2 });
+
+  await button(page, 'Revert').click();
+  await page.getByLabel('Block 3.0').uncheck();
+  await button(page, 'Take them back').click();
+  await scene.flashShows({ '1.0': 2 });
+  expect(await server.call(api.releases.get, { params: { model, version: '3.0' } })).toMatchObject({ takesBack: null });
+
+  await scene.rollOut('3.0', { watchSeconds: 0 });
+  await scene.reaches({ settled: true });
+  await openRelease('3.0');
+  await page.getByRole('link', { name: '2 devices' }).waitFor();
+  await expectSound(page);
+  await button(page, 'Recall').click();
+  await page.getByRole('dialog').getByText('2, which install their earlier release again').waitFor();
+  await button(page.getByRole('dialog'), 'Recall').click();
+  await scene.flashShows({ '1.0': 2 });
+  await page.getByText('admin recalled 3.0.').first().waitFor();
+});
+
 test("an operator saves a policy, makes it a model's default, and starts a rollout with one field on top", async () => {
   const scene = await stage.givenFleet({ devices: 2 });
   await scene.fleet.stop();

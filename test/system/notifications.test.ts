@@ -102,7 +102,7 @@ test('a revert is one message and one audit entry, however many rollouts it ends
   expect(titles(slack)).toEqual([`Rollout ${number} of ${scene.model} 2.0 to ${scene.model}-3 is being reverted`]);
   expect(slack.messages[0]).toMatch(/3 other rollouts/);
   const entries = await stage.server.client.all(api.auditLog.list);
-  expect(entries.filter(({ target }) => target === id).map(({ actor, action }) => `${actor}: ${action}`)).toEqual([
+  expect(entries.filter(({ subject }) => subject === id).map(({ actor, action }) => `${actor}: ${action}`)).toEqual([
     'the server: rollout.revert',
     'admin: rollout.start',
   ]);

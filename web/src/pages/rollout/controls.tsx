@@ -58,7 +58,7 @@ export function Controls({ rollout }: { rollout: Rollout }) {
         <Action
           label={goneBack ? 'Name a fallback' : 'Revert'}
           title={`Take this rollout's devices back from ${rollout.release}`}
-          verb="Revert the fleet"
+          verb="Take them back"
           needs="operator"
           look="danger"
           submit={(entered) =>
