@@ -77,19 +77,22 @@ test.concurrent.each([
   expect(scene.flash()).toEqual({ [version]: 5 });
 });
 
-test.concurrent('devices that have never reported, or are in another rollout, are no controls', async () => {
-  const scene = await givenFleet({
-    devices: 7,
-    attributesOf: (board) => ({ team: ['a', 'a', 'b', 'b'][board] ?? 'c' }),
-  });
-  await new ManualDevice(scene.server.url, scene.fleet.options.enrollmentToken).enroll();
-  const rollOutTo = async (team, release) => {
-    const group = `${scene.model}-${team}`;
-    await scene.server.call(api.groups.create, { body: { name: group, filter: [{ key: 'team', values: [team] }] } });
-    await scene.rollOut(release, { waves: [1], soakSeconds: 600 }, { group });
-  };
-  await rollOutTo('a', '1.0');
-  await rollOutTo('b', '2.0');
-  await scene.flashShows({ factory: 5, '1.0 in trial': 1, '2.0 in trial': 1 });
-  await scene.reaches({ verdict: { updated: { devices: 1 }, controls: { devices: 4 } } });
-});
+test.concurrent(
+  'a control is any device that has reported and is not changing, whichever rollout it waits for',
+  async () => {
+    const scene = await givenFleet({
+      devices: 7,
+      attributesOf: (board) => ({ team: ['a', 'a', 'b', 'b'][board] ?? 'c' }),
+    });
+    await new ManualDevice(scene.server.url, scene.fleet.options.enrollmentToken).enroll();
+    const rollOutTo = async (team, release) => {
+      const group = `${scene.model}-${team}`;
+      await scene.server.call(api.groups.create, { body: { name: group, filter: [{ key: 'team', values: [team] }] } });
+      await scene.rollOut(release, { waves: [1], soakSeconds: 600 }, { group });
+    };
+    await rollOutTo('a', '1.0');
+    await rollOutTo('b', '2.0');
+    await scene.flashShows({ factory: 5, '1.0 in trial': 1, '2.0 in trial': 1 });
+    await scene.reaches({ verdict: { updated: { devices: 1 }, controls: { devices: 5 } } });
+  },
+);

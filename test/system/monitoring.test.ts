@@ -47,6 +47,10 @@ const control = (verb) => server.call(api.rollouts[verb], { params: { id }, body
 const valueOf = (samples, pattern) => Object.entries(samples).find(([series]) => series.match(pattern))?.[1];
 const shows = (pattern, check) => eventually(async () => check(expect(valueOf(await measure(), pattern))));
 
+/** A fleet at rest needs no worker. */
+const changeSomething = (label) =>
+  server.call(api.devices.update, { params: { device: devices[0].serial }, body: { labels: { [label]: 'yes' } } });
+
 /** Exactly these alerts fire once the fault has lasted that long. */
 async function expectAlerts(alerts, minutes, fault, before = undefined) {
   before ??= await measure();
@@ -105,6 +109,7 @@ test('two boards report as one device', async () => {
 test('an evaluation never ends', async () => {
   await holding("SELECT pg_advisory_xact_lock(hashtextextended('membership ' || id, 0)) FROM models", () =>
     expectAlerts(['NoWorkerIsJudging'], 3, async () => {
+      await changeSomething('moved');
       // A worker that waits for the model's tallies must not put the rollout's time forward.
       await shows('rollout_lag_seconds', (seconds) => seconds.toBeGreaterThan(1));
       server.clock.skip(70);
@@ -117,6 +122,7 @@ test('every evaluation throws, while no request has failed', async () => {
   await without('member_counts', (hide) =>
     expectAlerts(['NoWorkerIsJudging', 'ServerErrors'], 10, async () => {
       await hide();
+      await changeSomething('painted');
       await shows('job_failures', (count) => count.toBeGreaterThan(0));
       server.clock.skip(70);
       const failures = valueOf(await measure(), 'job_failures');

@@ -45,9 +45,10 @@ describe.each(['PostgreSQL', 'Redis in cluster mode'])('with the queue on %s', (
     client.all(api.webhooks.deliveries, { params: { id: hook.id } });
 
   test('the next evaluation waits as a delayed job, and housekeeping has a scheduler', async () => {
-    await eventually(async () =>
-      expect((await rollouts.getDelayed()).map((job) => job?.id)).toEqual([expect.stringMatching(`^${id}-\\d+$`)]),
-    );
+    await eventually(async () => {
+      const [due] = await server.query('SELECT * FROM due_models');
+      expect((await rollouts.getDelayed()).map((job) => job?.id)).toContain(`${due.model_id}-${due.due_at.getTime()}`);
+    });
     const schedulers = await housekeeping.getJobSchedulers();
     expect(Object.fromEntries(schedulers.map(({ key, every }) => [key, every]))).toEqual({
       'old-records': 3_600_000,
@@ -84,6 +85,7 @@ describe.each(['PostgreSQL', 'Redis in cluster mode'])('with the queue on %s', (
 
   test('an evaluation that throws is retried with back-off, and the failed job blocks no later one', async () => {
     await server.query('ALTER TABLE member_counts RENAME TO away');
+    await server.query('UPDATE rollouts SET due_at = $1', [server.clock.after(0)]);
     const failed = await eventually(async () => {
       const [job] = await rollouts.getFailed();
       expect(job).toMatchObject({ attemptsMade: 3, failedReason: expect.stringContaining('member_counts') });
