@@ -69,7 +69,8 @@ function excuseForMissing(fleet, board, rollout) {
   if (cameLater && parseInt(flash.version) > parseInt(rollout.version)) return 'came later with newer firmware';
   if (fleet.rolloutsOf(rollout.version).some(revertedSince)) return 'another rollout of the release was reverted';
   if (rollout.wasBlocked && accepted.some(takenBack)) return 'taken back before the block was cleared';
-  const isHeld = rollout.verdict?.outcome === 'inconclusive' || fleet.failsOn(board, flash.version);
+  const { outcome, controls } = rollout.verdict ?? {};
+  const isHeld = outcome === 'inconclusive' || controls?.failed >= 2 || fleet.failsOn(board, flash.version);
   if (someAreIll && isHeld) return 'ill boards look like an outage';
   return null;
 }
