@@ -31,7 +31,9 @@ export class Tallies {
   private readonly byDigest: Map<string, StoredTally>;
   private readonly digests = new Map<string, string>();
   private readonly moves = new Map<string, { from?: Profile; to?: Profile }>();
-  private otherChange = false;
+  private rosterChanged = false;
+  /** That may have come after the criteria were read, so it wakes even a rollout that this transaction evaluates. */
+  private modelChanged = false;
 
   constructor(
     readonly tx: Transaction,
@@ -53,9 +55,12 @@ export class Tallies {
 
   /** The rollouts that are to be evaluated because of what has been counted since this was last asked. */
   takeWakings(): Waking[] {
-    const wakings = wakingsAfter({ moves: [...this.moves.values()], other: this.otherChange }, this.criteria);
+    const wakings = wakingsAfter(
+      { moves: [...this.moves.values()], other: this.rosterChanged || this.modelChanged },
+      this.criteria,
+    );
     this.moves.clear();
-    this.otherChange = false;
+    this.rosterChanged = false;
     return wakings;
   }
 
@@ -68,7 +73,7 @@ export class Tallies {
     const lacking = this.lacking(labels);
     const most = changes ? 0 : lacking.length > 0 ? BATCH : DUE_AT_ONCE;
     const outdated = await repository.devicesIn(tx, lacking.length > 0 ? lacking : this.outdated(), most);
-    this.otherChange ||= changed.ids.includes(repository.NO_DEVICE);
+    this.modelChanged ||= changed.ids.includes(repository.NO_DEVICE);
     await this.recount([...changed.ids, ...due.ids, ...outdated].filter((id) => id !== repository.NO_DEVICE));
     const evidence = changes && changed.lastRank <= repository.EVIDENCE_RANK;
     this.backlog = { evidence, changes, lagMs: due.lagMs, outdated: this.outdated().length > 0 };
@@ -127,7 +132,7 @@ export class Tallies {
       this.byDigest.set(tally.digest, twin ? await this.merge(tally, twin) : tally);
       touched.add(tally).add(twin ?? tally);
     }
-    this.otherChange ||= changes.length > 0;
+    this.rosterChanged ||= changes.length > 0;
     await this.store(touched, true);
   }
 
