@@ -126,6 +126,19 @@ const STORIES = {
     ],
     ['A (2.0) reverted', 'B (3.0) reverted', '3.0 blocked', '2.0 blocked', `1.0: ${ALL}`],
   ],
+  'a board that could not roll back to a release goes further back once that is recalled': [
+    [
+      ...[
+        start('A', '2.0', { policy: NO_WATCH }),
+        wait(),
+        start('B', '3.0'),
+        wait(),
+        fails('2.0', 'does-not-boot', ['b1']),
+      ],
+      ...[act('revert', 'B'), wait(8), { kind: 'recall', version: '2.0' }],
+    ],
+    ['A (2.0) reverted', 'B (3.0) reverted', '3.0 blocked', '2.0 blocked', `1.0: ${ALL}`],
+  ],
   'a board that arrives with newer firmware than any release is left alone': [
     [start('A', '2.0'), wait(), joins('b10', NEVER_UPLOADED), joins('b11', '1.0')],
     ['A (2.0) completed', `2.0: ${ALL} b11`, `${NEVER_UPLOADED}: b10`],

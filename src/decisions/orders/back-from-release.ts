@@ -1,5 +1,5 @@
 import { isCalledOff, isReverted, type MemberState } from '../../protocol/states.ts';
-import type { Release } from '../catalog.ts';
+import { type Release, releaseOf } from '../catalog.ts';
 import type { Course, Member, Situation } from './member.ts';
 import { activeBank } from '../device/banks.ts';
 import { checkupOf, isWell } from './on-release.ts';
@@ -24,11 +24,12 @@ export function keepAccepted(situation: Situation, release: Release): Course {
 export function backFromRelease(situation: Situation, release: Release): Course {
   const { inquiry, failure } = situation.member;
   const isCutShort = inquiry?.stage === 'retrying' && failure === null;
-  const member = { ...withEvent(situation, release), ...(isCutShort && inquiry.earlier) };
-  const current = { ...situation, member };
   const { record } = situation.observed;
+  const earlier = earlierRelease(situation, record.banks.floors);
+  const counted = { ...withEvent(situation, release), ...(isCutShort && inquiry.earlier) };
+  const member = typeof earlier === 'string' ? counted : headingFor(earlier, { ...situation, member: counted });
+  const current = { ...situation, member };
   const reason = reasonToLeave(situation, release);
-  const earlier = earlierRelease(current, record.banks.floors);
   const condition = conditionOf(situation);
   const standingAs = (state: MemberState, why = '') => ({ ...member, state, reason: why });
 
@@ -66,6 +67,14 @@ export function backFromRelease(situation: Situation, release: Release): Course 
       return halted ? standingAs('stranded', halted) : standingAs('rolling-back');
     },
   };
+}
+
+/** Attempts that were spent on a way back which has since been blocked do not count against the next. */
+function headingFor({ id }: Release, { member, observed: { model } }: Situation): Member {
+  const wasSpent = member.state === 'stranded' && member.rollbackAttempts > 0;
+  return wasSpent && releaseOf(model, member.wayBackId)?.blocked
+    ? { ...member, wayBackId: id, rollbackAttempts: 0 }
+    : member;
 }
 
 function reasonToLeave({ rollout }: Situation, { version, block }: Release): string {
