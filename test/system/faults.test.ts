@@ -86,7 +86,7 @@ test('kill -9 of an API process and a worker, then of the other two', () =>
       await Promise.all(pair.map((process) => process.stop('SIGKILL')));
       await Promise.all(pair.map((process) => process.start()));
     }
-    expect(scene.devices[0].orders[0].files[0].url).toContain(`:${cluster.s3.port}/capsules/fleet/`);
+    expect(scene.updated()[0].orders[0].files[0].url).toContain(`:${cluster.s3.port}/capsules/fleet/`);
   }));
 
 test('Redis is flushed', () =>
