@@ -112,9 +112,11 @@ test('a verdict that no worker has renewed is shown as overdue, until one does',
       expect((await server.cli(...command)).stdout).toContain('overdue');
 
     await restartAs('all');
-    expect(
-      (await scene.reaches({ verdict: { overdue: false }, alarm: null })).verdict.judgedAt > verdict.judgedAt,
-    ).toBe(true);
+    // The worker counts the change first, and evaluates the rollout a moment later.
+    await eventually(async () => {
+      const renewed = await scene.reaches({ verdict: { overdue: false }, alarm: null });
+      expect(renewed.verdict.judgedAt > verdict.judgedAt).toBe(true);
+    });
   });
 });
 
