@@ -55,6 +55,9 @@ async function isHeldAfterTheLoss({ scene, server, notices }) {
   expect(await server.query('SELECT DISTINCT losses_seen FROM devices')).toEqual([{ losses_seen: 1 }]);
 }
 
+/** A snapshot is known by its age, which the server reads from the pulse once a second. */
+const beatOf = async (postgres) => (await postgres.admin('SELECT beat_at FROM pulse', 'fleet'))[0].beat_at;
+
 const HIDE_TIMELINE = ['pg_control_system', 'pg_walfile_name', 'pg_current_wal_lsn'].map(
   (name) => `REVOKE EXECUTE ON FUNCTION ${name} FROM PUBLIC`,
 );
@@ -70,6 +73,8 @@ test.each([
   const lagging = removed(await primary.copy(kind));
   await eventually(() => expect(scene.flash()['2.0 in trial']).toBe(2));
   await revert(scene);
+  if (!kind.standby)
+    await eventually(async () => expect((await beatOf(primary)) - (await beatOf(lagging))).toBeGreaterThan(3000));
 
   await primary.stop('SIGQUIT');
   if (kind.standby) await lagging.promote();
