@@ -44,6 +44,7 @@ const TABLES = {
   Tally: 'tallies',
   TallyEntry: 'tally_entries',
   Sample: 'samples',
+  Chart: 'symptom_charts',
   Webhook: 'webhooks',
   Delivery: 'deliveries',
 } satisfies Record<Exclude<keyof typeof Prisma.ModelName, FilledByTriggers>, string>;

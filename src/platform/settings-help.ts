@@ -43,7 +43,9 @@ export const SETTINGS_HELP: Record<keyof SettingValues, SettingHelp> = {
     meaning:
       'How many reports one process handles at once. Eight times as many sign-ins may wait. Further devices are told to try again later.',
   },
-  TWINBANK_RETENTION_DAYS: { meaning: 'How long device timelines, charts and webhook deliveries are kept.' },
+  TWINBANK_RETENTION_DAYS: {
+    meaning: 'How long device timelines, charts of device states and webhook deliveries are kept.',
+  },
   TWINBANK_S3_URL: {
     meaning: 'A bucket for the capsules, as `s3://bucket/prefix`. See [Storage](storage.md).',
     unset: 'they are in the data folder',

@@ -1,6 +1,7 @@
 import type { Block } from '../formats/document.ts';
 import { counted, someOf } from '../formats/text.ts';
 import type { ExplanationView, SymptomView } from './api/explanations.ts';
+import { condensed, heightOf, type Incidence, SIDES, type SymptomChart } from './symptom-chart.ts';
 
 const heading = (level: 1 | 2 | 3, text: string): Block => ({ kind: 'heading', level, text });
 const paragraph = (text: string): Block => ({ kind: 'paragraph', text });
@@ -17,6 +18,7 @@ export function explanationDocument(explanation: ExplanationView): Block[] {
     paragraph(why),
     paragraph(outcome.sentence),
     ...needs(explanation),
+    ...chartSection(explanation.charts),
     ...symptoms.flatMap((symptom) => symptomSection(symptom, explanation.tried)),
     heading(2, 'Timeline'),
     table(
@@ -38,6 +40,38 @@ function needs({ needAPerson, rollout }: ExplanationView): Block[] {
     ),
     ...rest(needAPerson.length, rollout.needAPerson),
     ...[...steps].map(([attention, step]) => paragraph(`Next step for a ${attention} device: ${step}`)),
+  ];
+}
+
+const CHART = { most: 3, rows: 16, barWidth: 12 };
+
+function chartSection(charts: SymptomChart[]): Block[] {
+  if (charts.length === 0) return [];
+  const others = charts.slice(CHART.most).map(({ name }) => name);
+  return [
+    heading(2, 'Symptoms over time'),
+    ...charts.slice(0, CHART.most).flatMap(chartBlocks),
+    paragraph('Each row lasts until the next. Bars are shares on a logarithmic scale.'),
+    ...(others.length > 0 ? [paragraph(`The console and the API also chart ${someOf(others)}.`)] : []),
+  ];
+}
+
+/** Time runs down the page, so that every bar has its counts beside it. */
+function chartBlocks({ title, sentence, spans }: SymptomChart): Block[] {
+  const fleet = Math.max(...spans.flatMap((span) => SIDES.map((side) => span[side].devices)));
+  const cell = (one: Incidence) => {
+    const bar = '█'.repeat(Math.ceil(CHART.barWidth * heightOf(one, fleet)));
+    return `${bar} ${one.varied ? 'up to ' : ''}${one.affected} of ${one.devices}`.trim();
+  };
+  const isOneDay = new Set(spans.map(({ from }) => from.slice(0, 10))).size === 1;
+  const timeOf = (time: string) => time.slice(isOneDay ? 11 : 0, 19).replace('T', ' ');
+  return [
+    heading(3, title),
+    paragraph(sentence),
+    table(
+      ['From (UTC)', 'On the release', 'Off the release'],
+      condensed(spans, CHART.rows).map((span) => [timeOf(span.from), ...SIDES.map((side) => cell(span[side]))]),
+    ),
   ];
 }
 

@@ -12,6 +12,7 @@ import type { EventView } from '../protocol/api/events.ts';
 import type { Counts, MemberView, rollouts, RolloutSummary, RolloutView } from '../protocol/api/rollouts.ts';
 import { LIVE_ROLLOUT_STATES } from '../protocol/states.ts';
 import { type BadNews, badNewsOf } from './alarms.ts';
+import { chartsOf } from './explanation/charts.ts';
 import { type MemberQuery, pageOfMembers } from './members.ts';
 import { findRollout } from './reference.ts';
 import { asRollout, isSettled, type Rollout, rolloutInclude } from './rollout.ts';
@@ -93,7 +94,8 @@ export class RolloutsService {
   async history(actor: Actor, id: string): Answer<typeof rollouts.history> {
     const rollout = await this.find(actor, id);
     const samples = await samplesOf(this.db, rollout.id, MOST_SAMPLES);
-    return { samples: samples.map(({ at, counts }) => ({ at: at.toISOString(), counts })) };
+    const charts = await chartsOf(this.db, rollout, this.clock.now());
+    return { samples: samples.map(({ at, counts }) => ({ at: at.toISOString(), counts })), charts };
   }
 }
 

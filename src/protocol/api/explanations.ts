@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { count, id, time } from '../fields.ts';
 import { ATTENTIONS, MEMBER_STATES } from '../states.ts';
+import { symptomCharts } from '../symptom-chart.ts';
 import { endpoint } from './endpoint.ts';
 import { eventView } from './events.ts';
 import { rolloutSummary } from './rollouts.ts';
@@ -41,6 +42,7 @@ export const explanationView = z
     why: z.string(),
     tried: count.describe('Devices that were told to update, and began to.'),
     symptoms: z.array(symptomView).describe('The blamed one first, then the commonest. At most 10.'),
+    charts: symptomCharts,
     outcome: z.object({
       sentence: z.string(),
       cameBack: z.array(z.object({ release: z.string().nullable(), devices: count })).describe('By what they run now.'),

@@ -3,6 +3,7 @@ import { count, countsBy, id, name, text, time } from '../fields.ts';
 import { policySchema } from '../policy.ts';
 import { FAILURE_CAUSES, HOLDS, MEMBER_STATES, ROLLOUT_STATES } from '../states.ts';
 import { protectionSchema } from '../protection.ts';
+import { symptomCharts } from '../symptom-chart.ts';
 import { verdictView } from '../verdict.ts';
 import { endpoint, flag, page, pageQuery } from './endpoint.ts';
 import { eventView } from './events.ts';
@@ -192,8 +193,8 @@ export const rollouts = {
     query: pageQuery.extend({ devices: flag.describe('Include the events of its devices.') }),
     response: page(eventView),
   }),
-  history: endpoint('GET /api/v1/rollouts/:id/history', 'viewer', 'Devices by state over time.', {
-    response: z.object({ samples: z.array(z.object({ at: time, counts })) }),
+  history: endpoint('GET /api/v1/rollouts/:id/history', 'viewer', 'Devices by state, and symptoms, over time.', {
+    response: z.object({ samples: z.array(z.object({ at: time, counts })), charts: symptomCharts }),
   }),
   revertPaths: endpoint(
     'GET /api/v1/rollouts/:id/revert',

@@ -9,6 +9,7 @@ import { attributesOf, FIRST_WAVE, wavesOf } from '../../decisions/waves/waves.t
 import { counted } from '../../formats/text.ts';
 import { secondsAfter } from '../../platform/clock.ts';
 import { isCalledOff, isLive } from '../../protocol/states.ts';
+import { recordSymptoms } from '../explanation/charts.ts';
 import { judgingOf, type RolloutRow } from '../rollout.ts';
 import { sampleCounts } from '../rollouts.repository.ts';
 import { changeState, type StateChange } from '../state-change.ts';
@@ -54,6 +55,7 @@ async function judgeAndAdmit(evaluation: Evaluation, mayOffer: boolean) {
   let progress = evaluation.progress(devices);
   const judgement = await judgeRollout(evaluation, devices, progress);
   const { rollout, release, steps } = evaluation;
+  await recordSymptoms(evaluation.tx, rollout, devices, evaluation.now);
   const verdict = judgement?.verdict ?? null;
   const probes =
     judgement && verdict?.outcome !== 'fail' ? await sendProbes(evaluation, devices, judgement.suspicions) : 0;

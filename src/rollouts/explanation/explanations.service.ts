@@ -16,6 +16,7 @@ import { overdueInWords } from '../../protocol/verdict.ts';
 import type { Rollout } from '../rollout.ts';
 import { needingAPerson } from '../rollouts.repository.ts';
 import { RolloutsService } from '../rollouts.service.ts';
+import { chartsOf } from './charts.ts';
 import { HANDED_ON, symptomsOf } from './symptoms.ts';
 
 const MOST_NAMED = 200;
@@ -66,6 +67,7 @@ export class ExplanationsService {
       why: whyOf(view),
       tried,
       symptoms: await symptomsOf(this.db, { rollout, until, tried, silentBefore: secondsAfter(now, -silentSeconds) }),
+      charts: await chartsOf(this.db, rollout, now),
       outcome: outcomeOf(view, fates),
       needAPerson: await this.needAPerson(rollout),
       timeline: timeline.items.toReversed(),
