@@ -15,7 +15,6 @@ import { ModelsPage } from './pages/models.tsx';
 import { PoliciesPage } from './pages/policies.tsx';
 import { ReleasePage } from './pages/release.tsx';
 import { ReleasesPage } from './pages/releases.tsx';
-import { ExplanationPage } from './pages/rollout/explanation.tsx';
 import { NewRolloutPage } from './pages/rollout/new-rollout.tsx';
 import { RolloutsPage } from './pages/rollout/rollouts.tsx';
 import { SignInPage } from './pages/sign-in.tsx';
@@ -23,7 +22,8 @@ import { Loaded, Loading } from './parts/loaded.tsx';
 import { Empty, Page } from './parts/page.tsx';
 import { Shell } from './parts/shell.tsx';
 
-// It alone needs the chart library.
+// These alone need the chart library.
+const ExplanationPage = lazy(() => import('./pages/rollout/explanation.tsx'));
 const RolloutPage = lazy(() => import('./pages/rollout/rollout.tsx'));
 
 export function App() {

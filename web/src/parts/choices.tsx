@@ -1,10 +1,10 @@
-import { NativeSelect, type NativeSelectProps } from '@mantine/core';
+import { type ComboboxItem, NativeSelect, type NativeSelectProps } from '@mantine/core';
 import { ALL, api } from '../api/client.ts';
 
 type Props = NativeSelectProps & { none?: string };
 
 /** `none` names the choice of nothing, where that is one. */
-export const Choice = ({ none, of, ...props }: Props & { of: readonly string[] }) => (
+export const Choice = ({ none, of, ...props }: Props & { of: readonly (string | ComboboxItem)[] }) => (
   <NativeSelect {...props} data={[...(none === undefined ? [] : [{ value: '', label: none }]), ...of]} />
 );
 

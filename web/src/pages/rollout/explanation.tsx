@@ -9,6 +9,7 @@ import { Notice, State, toneOf } from '../../parts/state.tsx';
 import { Timeline } from '../../parts/timeline.tsx';
 import { counted, query } from '../../parts/words.ts';
 import { RolloutState } from './rollouts.tsx';
+import { SymptomCharts } from './symptom-chart.tsx';
 
 type Explanation = Schemas['Explanation'];
 type Affected = Schemas['Symptom']['affected'][number];
@@ -18,7 +19,7 @@ const REPORTS = [
   { format: 'markdown', name: 'Markdown', ending: 'md' },
 ];
 
-export function ExplanationPage() {
+export default function ExplanationPage() {
   const { id = '' } = useParams();
   const explanation = api.useQuery(
     'get',
@@ -55,6 +56,7 @@ export function ExplanationPage() {
               {`\n${data.why}\n${data.outcome.sentence}`}
             </Notice>
             <Needs of={data} />
+            <SymptomCharts of={data.charts} />
             {data.symptoms.map((symptom, index) => (
               <Symptom key={index} of={symptom} />
             ))}

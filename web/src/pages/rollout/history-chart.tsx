@@ -8,8 +8,11 @@ import { clockTime, dateTime, number } from '../../parts/words.ts';
 
 const DAY_MS = 86_400_000;
 
+export const useHistory = (id: string) =>
+  api.useQuery('get', '/api/v1/rollouts/{id}/history', { params: { path: { id } } });
+
 export function HistoryChart({ id }: { id: string }) {
-  const history = api.useQuery('get', '/api/v1/rollouts/{id}/history', { params: { path: { id } } });
+  const history = useHistory(id);
   return (
     <Card title="Devices by state over time">
       <Loaded query={history}>

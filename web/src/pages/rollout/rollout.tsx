@@ -11,9 +11,10 @@ import { Notice, State, toneOf } from '../../parts/state.tsx';
 import { Timeline } from '../../parts/timeline.tsx';
 import { dateTime, duration, number, spoken } from '../../parts/words.ts';
 import { Controls } from './controls.tsx';
-import { HistoryChart } from './history-chart.tsx';
+import { HistoryChart, useHistory } from './history-chart.tsx';
 import { policyFacts } from './policy-facts.ts';
 import { RolloutState } from './rollouts.tsx';
+import { SymptomCharts } from './symptom-chart.tsx';
 import { VerdictCard } from './verdict.tsx';
 
 type Rollout = Schemas['Rollout'];
@@ -42,6 +43,7 @@ export default function RolloutPage() {
           <>
             <Standing rollout={data} />
             {data.steps.length > 0 && <Steps rollout={data} />}
+            <Symptoms id={id} />
             <Grid align="stretch">
               <Grid.Col span={{ base: 12, lg: 7 }} display="grid">
                 <HistoryChart id={id} />
@@ -92,6 +94,8 @@ function Standing({ rollout: { id, state, alarm, reason, failures, supersededBy 
     </>
   );
 }
+
+const Symptoms = ({ id }: { id: string }) => <SymptomCharts of={useHistory(id).data?.charts ?? []} />;
 
 const Steps = ({ rollout }: { rollout: Rollout }) => (
   <Card title="Steps">
