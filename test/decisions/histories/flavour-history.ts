@@ -77,11 +77,6 @@ export class FlavourHistory extends History {
         return cut;
       },
     });
-    // An install is taken only so often in one silence, and each of them can be lost to such a cut.
-    const { actions = [] } = this.failsafe?.report({}).account ?? {};
-    const { times = 1 } = this.instruction?.steps.find(({ action }) => action === 'install') ?? {};
-    const installs = actions.filter((action) => action === 'install').length;
-    this.installsWereLost = installs >= times && (cutInWrite || this.installsWereLost);
     const { bricked, stuck } = board.truth();
     if (!bricked && !stuck) return;
     // These are the limits that the model's protection states. No order can prevent them.

@@ -112,10 +112,7 @@ export class History {
     const isFor = (step) => (step.versions ? showsVersions(this.board.report().esrt, step) : step.bank === bank);
     const instructed = this.instruction?.steps.some((step) => step.state === state && isFor(step));
     const earlierIsNoBetter = this.flaws[this.instruction?.subject.earlier?.releaseId];
-    // No answer got through while the earlier release was tried either, and that is tried only once.
-    const { actions = [] } = this.failsafe?.report({}).account ?? {};
-    const triedEarlier = state === 'accepted' && actions.includes('install') && this.leftForNothing;
-    return !instructed || earlierIsNoBetter || triedEarlier || this.installsWereLost
+    return !instructed || earlierIsNoBetter
       ? { outcome: 'unprotected' }
       : { violation: `it holds an instruction, and stays cut off in bank ${bank} (${state})` };
   }
@@ -207,7 +204,6 @@ export class History {
     const rule = this.referee.brokenRuleOfStep(step, this.board, this.server.data);
     if (rule) throw new Violation(`rule ${rule}`);
     this.unaided++;
-    this.leftForNothing = step.action !== 'install' && (this.now < this.awayUntil || !this.isCutOff());
     const { writes, refused } = this.writesOf(step);
     for (const write of [
       ...writes,
