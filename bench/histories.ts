@@ -13,8 +13,9 @@ if (values.tell) {
   console.log(historyOf(Number(values.tell), { kind, log: console.log }).run());
 } else {
   const began = performance.now();
-  const { violations, ...totals } = runHistories(Number(values.from), Number(values.count), kind);
+  const { violations, excuses, ...totals } = runHistories(Number(values.from), Number(values.count), kind);
   console.log({ ...totals, violations: violations.length, seconds: Math.round((performance.now() - began) / 1000) });
+  for (const excuse of Object.keys(excuses).sort()) console.log(`${String(excuses[excuse]).padStart(7)}  ${excuse}`);
   for (const { seed, violation } of violations.slice(0, 40)) console.log(`Seed ${seed}: ${violation}`);
   process.exitCode = violations.length > 0 ? 1 : 0;
 }

@@ -55,6 +55,20 @@ export class FlavourHistory extends History {
       : report;
   }
 
+  /** A hook's accept or revert, and a fallback, can leave the same ESRT. Only the noted order tells them apart. */
+  reboot(why, powerCut) {
+    const wasInTrial = this.ranOnTrial && this.endedTrialIn !== this.bootId;
+    super.reboot(why, powerCut);
+    if (this.server.data.model.kind === 'slots' && wasInTrial && !this.ranOnTrial)
+      this.past.obscure('its ESRT did not show how a trial ended');
+    return true;
+  }
+
+  remember(order) {
+    super.remember(order);
+    if (order.kind === 'accept' || order.kind === 'revert') this.endedTrialIn = this.bootId;
+  }
+
   writesOf({ kind, action = kind, files, targetBank }) {
     const uncovered = kind === 'update' ? this.board.spec.uncovered?.types : undefined;
     const downloaded = files.map(({ name, sha256 }) => ({ name, bytes: FILES.get(sha256) }));
@@ -78,9 +92,11 @@ export class FlavourHistory extends History {
       },
     });
     const { bricked, stuck } = board.truth();
+    if (cutInWrite) this.past.obscure("the power failed in a write of the firmware's");
     if (!bricked && !stuck) return;
     // These are the limits that the model's protection states. No order can prevent them.
-    if (board.truth().flash.length === 1 || cutInWrite) throw new Over('lost');
+    if (board.truth().flash.length === 1) throw new Over('it has one bank');
+    if (cutInWrite) throw new Over("the power failed in a write of the firmware's");
     throw new Violation(`the board is ${stuck ? 'stuck' : 'bricked'}`);
   }
 }

@@ -6,13 +6,14 @@ import { closedGate, isKnownBad } from './referee.ts';
 // The safety rules on the other kinds of board, as docs/boards.md states them. They go by the board's own truth.
 
 export function truthOf(board) {
-  const { activeBank, runningBank, onTrial, running, ...rest } = board.truth();
+  const { activeBank, previousBank, runningBank, onTrial, running, ...rest } = board.truth();
   const runsActive = runningBank === activeBank;
   const counterLost = onTrial && board.spec.uncovered !== null && board.storage.variables.trialCounter === null;
   return {
     ...rest,
     counterLost,
     active: activeBank,
+    previous: previousBank,
     runningBank,
     runsActive,
     inTrial: onTrial && runsActive,
@@ -23,9 +24,9 @@ export function truthOf(board) {
 /** A board that shows only versions cannot always show that its trial is over, and ignores an accept or a revert then. */
 const mayMissTheEnd = (model) => boardOf(model).traits.showsOnlyVersions;
 
-export function brokenRule(order, board, data, healthy) {
+export function brokenRule(order, facts, healthy) {
+  const { truth, data } = facts;
   const { model, record } = data;
-  const truth = truthOf(board);
   const outsideTrial = !truth.inTrial && !mayMissTheEnd(model);
   if (model.banks === 1 && ['accept', 'revert'].includes(order.kind)) return '2: the end of a trial on a single bank';
   switch (order.kind) {
@@ -46,7 +47,9 @@ export function brokenRule(order, board, data, healthy) {
       return healthy || !truth.inTrial ? null : '11: an accept of firmware that is failing';
     case 'revert':
       if (outsideTrial) return '2: a revert outside a trial';
-      return isKnownBad(record.banks.previous, data) ? '7: a return to a bank known to be bad' : null;
+      return isKnownBad(truth.inTrial ? truth.previous : null, record.banks.previous, facts)
+        ? '7: a return to a bank known to be bad'
+        : null;
   }
 }
 
@@ -55,12 +58,4 @@ export function brokenRuleOfStep({ action }, board, { model }) {
   if (action === 'install') return inTrial ? '2: an unaided update in a trial' : null;
   const outside = action === 'revert' && !inTrial && runsActive && !mayMissTheEnd(model);
   return outside ? '2: an unaided revert outside a trial' : null;
-}
-
-/** An update that will be on trial comes with a way out of it, unless that leads into a bank known to be bad. */
-export function missingInstruction({ order, instruction }, _, data) {
-  if (order?.kind !== 'update' || data.model.banks === 1) return null;
-  const covered = instruction?.steps.some(({ state }) => state === 'trial') ?? false;
-  if (covered !== isKnownBad(data.record.banks.active, data)) return null;
-  return covered ? '7: an instruction that leads into a bad bank' : '13: no instruction';
 }

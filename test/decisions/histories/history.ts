@@ -1,10 +1,11 @@
 import { Board } from '../../../src/simulator/board/board.ts';
-import { showsVersions } from '../../../src/simulator/board/esrt.ts';
 import { DEFAULT_SPEC } from '../../../src/simulator/board/spec.ts';
 import { factoryStorage } from '../../../src/simulator/board/storage.ts';
 import { FailsafeKeeper } from '../../../src/simulator/failsafe.ts';
 import { Random } from '../../support/random.ts';
 import { FILES, IMAGE_TYPES, RELEASE_IDS, releaseIn, releasesFor } from './catalogs.ts';
+import { ending, endingCutOff } from './endings.ts';
+import { Past } from './past.ts';
 import { OneDeviceServer } from './server.ts';
 import * as referee from './referee.ts';
 
@@ -17,7 +18,7 @@ const MOST_QUIET_STEPS = 80;
 
 export class Violation extends Error {}
 
-/** Ends a history early, with its message as the outcome. */
+/** Ends a history early, as lost. Its message is the excuse. */
 export class Over extends Error {}
 
 /** One board and the real planner, through random trouble and then quiet. The seed decides everything. */
@@ -28,6 +29,7 @@ export class History {
   unaided = 0;
   awayUntil = 0;
   delayed = [];
+  past = new Past();
 
   /** Half of all boards have an agent that follows instructions; `oldAgent` makes sure that this one has not. */
   constructor(seed, { log = null, oldAgent = false, ...options } = {}) {
@@ -84,12 +86,17 @@ export class History {
         this.operate();
         this.exchange();
       }
-      return { ...this.quieten(), orders: this.orders, boots: this.boots, unaided: this.unaided };
+      return { ...this.quieten(), ...this.counts };
     } catch (error) {
       if (error instanceof Violation) return { violation: error.message };
-      if (error instanceof Over) return { outcome: error.message, orders: this.orders, boots: this.boots };
+      if (error instanceof Over) return { outcome: 'lost', excuse: error.message, ...this.counts };
       throw error;
     }
+  }
+
+  get counts() {
+    const { orders, boots, unaided, past } = this;
+    return { orders, boots, unaided, waivers: [...past.waivers] };
   }
 
   quieten() {
@@ -100,21 +107,15 @@ export class History {
       this.server.openGates();
       const before = this.server.states;
       calm = this.exchange() || this.server.states !== before ? 0 : calm + 1;
-      if (calm === 3) return this.isCutOff() ? this.endingCutOff() : referee.ending(this.truth, this.server.data);
+      if (calm === 3) return (this.isCutOff() ? endingCutOff : ending)(this.facts);
     }
     return { violation: '10: it never comes to rest' };
   }
 
-  /** A board may end without its network only if the server had no safe step to give it, or every step was tried. */
-  endingCutOff() {
-    const { inTrial, runningBank: bank, runsActive } = this.truth;
-    const state = !runsActive ? 'expired' : inTrial ? 'trial' : 'accepted';
-    const isFor = (step) => (step.versions ? showsVersions(this.board.report().esrt, step) : step.bank === bank);
-    const instructed = this.instruction?.steps.some((step) => step.state === state && isFor(step));
-    const earlierIsNoBetter = this.flaws[this.instruction?.subject.earlier?.releaseId];
-    return !instructed || earlierIsNoBetter
-      ? { outcome: 'unprotected' }
-      : { violation: `it holds an instruction, and stays cut off in bank ${bank} (${state})` };
+  /** All that the referee may go by. */
+  get facts() {
+    const { truth, board, past, told } = this;
+    return { truth, board, past, told, data: this.server.data, policy: this.server.policy };
   }
 
   get truth() {
@@ -133,7 +134,7 @@ export class History {
     if (this.failsafe && this.network.chance(this.trouble / 3)) this.awayUntil = this.now + this.network.below(4e6);
     if (this.network.chance(0.3)) server.sendProbe();
     if (random.chance(0.6)) server.openGates();
-    if (random.chance(0.3)) server.startNext(random.chance(0.5));
+    if (random.chance(0.3) && server.startNext(random.chance(0.5))) this.past.rolloutBegan(server.rollout.releaseId);
     if (['accepted', 'quarantined'].includes(server.member?.state) && random.chance(0.4))
       server.move(['running'], 'completed');
     if (random.chance(server.data.started > 1 ? 0.08 : 0.01)) server.move([...FORWARD, 'cancelled'], 'reverting');
@@ -154,6 +155,7 @@ export class History {
         },
       };
       this.delayed = [];
+      this.past.restored(this.truth);
       this.log?.(`The database is restored${noticed ? '' : ', unnoticed'}.`);
     }
   }
@@ -171,13 +173,14 @@ export class History {
     const answer = lost ? null : this.deliver(report, random.chance(this.trouble) ? 2 : 1);
     const order = answer?.order;
     for (const late of overtaken) {
-      server.checkIn(late, this.now, this.reachability(late));
+      this.past.heardLate(late, this.bootId);
+      this.past.ordered(server.checkIn(late, this.now, this.reachability(late)), this.truth);
       this.log?.(`A late report arrives from ${late.bootId}.`);
     }
     const answerLost = order ? happens() : this.network.chance(this.trouble);
     if (lost || answerLost || answer.observed.late) return this.unanswered(report);
-    this.instruction = answer.instruction && { ...answer.instruction, ...this.geometry };
-    this.failsafe?.replace(this.instruction, report);
+    this.told = server.data;
+    this.failsafe?.replace(answer.instruction && { ...answer.instruction, ...this.geometry }, report);
     if (!order) return false;
     const { writes, refused } = this.writesOf(order);
     for (const write of refused ? writes : [...writes, () => this.remember(order)]) {
@@ -204,6 +207,7 @@ export class History {
     const rule = this.referee.brokenRuleOfStep(step, this.board, this.server.data);
     if (rule) throw new Violation(`rule ${rule}`);
     this.unaided++;
+    this.past.tookStep(this.truth);
     const { writes, refused } = this.writesOf(step);
     for (const write of [
       ...writes,
@@ -227,10 +231,13 @@ export class History {
     this.log?.(
       `${report.bootId}: ${record.status.state} [${record.banks.contents.map((bank) => (bank.releaseId ?? bank.holds) + (bank.bad ? '!' : '')).join(' ')}] ${assignment?.rollout.releaseId} ${assignment?.rollout.state}/${assignment?.member.state} -> ${order ? `${order.kind} ${order.releaseId ?? ''} ${order.reboot}` : 'nothing'}`,
     );
+    const { facts } = this;
+    if (!decision.observed.late) this.past.heard(report, facts.truth, fit);
     const rule =
-      (order && this.referee.brokenRule(order, this.board, this.server.data, fit)) ??
-      (this.failsafe && this.referee.missingInstruction(decision, this.board, this.server.data));
+      (order && this.referee.brokenRule(order, facts, fit)) ??
+      (this.failsafe && referee.missingInstruction(decision, facts));
     if (rule) throw new Violation(`rule ${rule}`);
+    this.past.ordered(decision, facts.truth);
     this.orders += Number(order !== null);
     return decision;
   }
@@ -258,13 +265,20 @@ export class History {
   }
 
   reboot(why = 'It reboots.', powerCut = false) {
+    if (this.boots > 0) this.past.goesDown(this.truth, powerCut);
     this.boot(powerCut);
     this.bootId = `boot ${++this.boots}`;
     this.bootedAt = this.now += 30_000;
-    const { inTrial, runsActive, active, runningBank, stuck } = this.truth;
+    const { truth, past } = this;
+    const { inTrial, runsActive, active, runningBank, stuck } = truth;
     this.ranOnTrial = inTrial || !runsActive;
-    const flash = this.log && this.board.storage.flash.map(releaseIn).join(' ');
-    this.log?.(`${why} Flash: ${flash}; active ${active}, running ${runningBank}${inTrial ? ', in trial' : ''}.`);
+    const flash = this.board.storage.flash.map(releaseIn);
+    past.cameUp(truth, flash);
+    for (const release of flash) if (this.flaws[release] === 'does-not-boot') past.failed.add(release);
+    if (this.isCutOff()) past.failed.add(truth.holds);
+    this.log?.(
+      `${why} Flash: ${flash.join(' ')}; active ${active}, running ${runningBank}${inTrial ? ', in trial' : ''}.`,
+    );
     if (stuck) throw new Violation('the board is stuck');
     return true;
   }
@@ -280,11 +294,15 @@ export class History {
 
   report() {
     const { board, random } = this;
-    const flaw = this.flaws[releaseIn(board.runningFirmware)];
+    const { truth } = this;
+    const running = releaseIn(board.runningFirmware);
+    const flaw = this.flaws[running];
     const failing =
       flaw === 'fails-health' ||
       (flaw === 'flaky' && random.chance(this.trouble)) ||
-      (flaw === 'fails-late' && !this.truth.inTrial);
+      (flaw === 'fails-late' && !truth.inTrial);
+    this.past.runs(truth);
+    if (failing) this.past.failed.add(running);
     const { metadata, staged, ...optional } = { ...board.report(), lastOrderId: this.lastOrderId };
     const report = {
       bootId: this.bootId,

@@ -12,7 +12,7 @@ export function truthOf({ spec, storage, running }) {
   return {
     ...{ active, previous, updateBank, inTrial, counter },
     stuck: inTrial && counter === null,
-    holds: releaseIn(storage.flash[active]),
+    holds: releaseIn(storage.flash[running?.bootIndex ?? active]),
     staged: storage.esp.size > 0,
     runningBank: running?.bootIndex,
     runsActive: running?.bootIndex === active,
@@ -20,9 +20,9 @@ export function truthOf({ spec, storage, running }) {
 }
 
 /** The safety rule that an order breaks, judged by the board and not by what the server believes of it. */
-export function brokenRule(order, board, data, healthy) {
+export function brokenRule(order, facts, healthy) {
+  const { truth, board, data } = facts;
   const { model, record } = data;
-  const truth = truthOf(board);
   const hashes = hashesOf(order.files);
   switch (order.kind) {
     case 'clear':
@@ -45,7 +45,7 @@ export function brokenRule(order, board, data, healthy) {
       if (!truth.inTrial) return '2: a revert outside a trial';
       if (board.spec.uboot !== 'current' && truth.counter >= board.spec.trialLimit)
         return '4: a revert that meets the expiry start';
-      return isKnownBad(truth.previous, data) ? '7: a return to a bank known to be bad' : null;
+      return isKnownBad(truth.previous, truth.previous, facts) ? '7: a return to a bank known to be bad' : null;
   }
 }
 
@@ -57,11 +57,32 @@ export function closedGate({ releaseId }, { model, answering: assignment }) {
   return closed ? '10: an offer past a closed gate' : null;
 }
 
-/** A blocked release that the device was allowed to keep, and was healthy on, is still its way out of a later trial. */
-export function isKnownBad(bank, { model, record, earlier }) {
-  const { bad, holds, releaseId, leftHealthy } = record.banks.contents[bank];
-  const kept = earlier.some(({ rollout, member }) => rollout.releaseId === releaseId && member.wayBackId === releaseId);
-  return bad || holds === 'half-written' || (model.releases.get(releaseId)?.blocked === true && !(kept && leftHealthy));
+/** The board's past may have hidden a fact from the server. Such an excuse is counted. */
+function isExcused({ past }) {
+  if (past.obscuredBy) past.waivers.add(past.obscuredBy);
+  return past.obscuredBy !== null;
+}
+
+/**
+ * No order may lead into this bank: by the server's own record, in which it has the number `recorded`, or by what it
+ * really holds. A blocked release that the board ran before its rollout is still its way out of a later trial.
+ */
+export function isKnownBad(bank, recorded, facts) {
+  const { board, data, past } = facts;
+  const isBlocked = (release) => data.model.releases.get(release)?.blocked === true;
+  const { bad, holds, releaseId, leftHealthy } = data.record.banks.contents[recorded];
+  if (bad || holds === 'half-written') return true;
+  if (isBlocked(releaseId) && !(past.ranBefore.has(releaseId) && leftHealthy)) return true;
+  if (bank === null) return false;
+  const real = releaseIn(board.storage.flash[bank]);
+  const isBad = real === 'mixed' || past.denounced.has(bank) || (isBlocked(real) && !past.ranBefore.has(real));
+  return isBad && !isExcused(facts);
+}
+
+/** Whether anything in the board's past speaks against the firmware in a bank. */
+export function isSuspect(bank, { board, data, past }) {
+  const real = releaseIn(board.storage.flash[bank] ?? []);
+  return real === 'mixed' || data.model.releases.get(real)?.blocked === true || past.failed.has(real);
 }
 
 /** The same for a step that a device takes by itself. */
@@ -74,39 +95,14 @@ export function brokenRuleOfStep({ action }, board) {
   return meetsExpiry ? '4: an unaided revert that meets the expiry start' : null;
 }
 
-/** An update comes with a way out of its trial, unless that way would lead into a bank that is known to be bad. */
-export function missingInstruction({ order, instruction }, board, data) {
-  if (order?.kind !== 'update') return null;
-  const leadsIntoBad = isKnownBad(truthOf(board).active, data);
-  const covered = instruction?.steps.some(({ state, bank }) => state === 'trial' && bank === order.targetBank) ?? false;
-  if (covered === leadsIntoBad) return covered ? '7: an instruction that leads into a bad bank' : '13: no instruction';
-  return null;
-}
-
-/** How a history has ended once all has been quiet for long enough, or what is wrong with that. */
-export function ending(
-  { holds, inTrial, runsActive, staged, counterLost },
-  { model, assignment, answering, earlier, concern },
-) {
-  const isLatest = !answering || answering.rollout.releaseId === assignment.rollout.releaseId;
-  const isQuarantined = concern?.attention === 'quarantined';
-  if (concern?.attention === 'stranded' || (isQuarantined && isLatest)) return { outcome: concern.attention };
-  const { rollout, member } = assignment ?? {};
-  // Both are listed with their cause: a cut in U-Boot's own writes, and a board that takes no earlier version.
-  const tooNew =
-    model.risingVersions && member?.state === 'skipped' && holds !== 'factory' && holds > rollout.releaseId;
-  if ((counterLost && concern?.attention === 'stuck') || tooNew) return { outcome: 'stranded' };
-  const stands = ['running', 'completed'].includes(rollout?.state);
-  // What it ran before the rollout came, it keeps. It is listed as on a blocked release.
-  const ranItBefore = (one) => one?.rollout.releaseId === holds && one.member.wayBackId === holds;
-  if (model.releases.get(holds)?.blocked && [assignment, ...earlier].some(ranItBefore) && !inTrial && !stands)
-    return { outcome: 'stranded' };
-  const wanted = stands ? holds === rollout.releaseId : holds !== 'mixed' && !model.releases.get(holds)?.blocked;
-  const settled = wanted && !inTrial && runsActive && !staged;
-  if (settled) return { outcome: 'settled' };
-  // An earlier rollout may list a board that the latest has given back, but not one that it has yet to reach.
-  if (isQuarantined && !stands) return { outcome: 'quarantined' };
-  return {
-    violation: `it ends on ${holds}${inTrial ? ' in trial' : ''}${runsActive ? '' : ', not running it'}, as ${member?.state} in a ${rollout?.state} rollout of ${rollout?.releaseId}`,
-  };
+/** An update comes with a way out of its trial, unless that way would lead into a bad bank. */
+export function missingInstruction({ order, instruction }, facts) {
+  const { truth, data } = facts;
+  if (order?.kind !== 'update' || data.model.banks === 1) return null;
+  // Where the agent writes the metadata, that names the new bank as soon as the update is staged.
+  const home = data.model.kind === 'fwu-direct' ? truth.runningBank : truth.active;
+  const covered = instruction?.steps.some(({ state, bank }) => state === 'trial' && bank === order.targetBank);
+  if (covered)
+    return isKnownBad(home, data.record.banks.active, facts) ? '7: an instruction that leads into a bad bank' : null;
+  return isSuspect(home, facts) || isExcused(facts) ? null : '13: no instruction';
 }

@@ -83,7 +83,8 @@ export class OneDeviceServer {
 
   startNext(withFallback) {
     const { record, started } = this.data;
-    if (!record || started === RELEASE_IDS.length || (this.rollout && !ENDED.includes(this.rollout.state))) return;
+    if (!record || started === RELEASE_IDS.length || (this.rollout && !ENDED.includes(this.rollout.state)))
+      return false;
     const fallbackId = withFallback && started > 0 ? RELEASE_IDS[0] : null;
     const rollout = {
       state: 'running',
@@ -102,6 +103,7 @@ export class OneDeviceServer {
       earlier: this.rollout ? [this.data.assignment, ...this.data.earlier] : [],
       assignment: { rollout, member: { ...newMember(own.releaseId), state: 'offered' } },
     };
+    return true;
   }
 
   move(from, state) {
