@@ -1,3 +1,4 @@
+import { releaseIn } from './catalogs.ts';
 import { isSuspect } from './referee.ts';
 
 // Every way in which a history may end other than on the wanted release. docs/benchmarks.md lists them.
@@ -19,7 +20,7 @@ function whyGivenUp({ past, policy }, rollout, release) {
   if (past.leftInSilence.has(release)) return 'it left the release in a silence with another cause';
   if (past.triesOf(rollout, release) >= 2 && past.cameBackFrom.has(release))
     return 'trouble ended a second try like a fallback';
-  return past.powerCuts.of(release) >= 4 ? 'power cuts looked like a reboot loop' : null;
+  return past.powerCuts.get(release) >= 4 ? 'power cuts looked like a reboot loop' : null;
 }
 
 /** Why a board may be left on firmware that it should have gone back from. */
@@ -85,30 +86,35 @@ export function ending(facts) {
     : { outcome: listed, excuse };
 }
 
-const showsWhatItRuns = (board, { fwVersions }) =>
-  board.report().esrt.every(({ version }, image) => version === fwVersions[image]);
+export function showsWhatItRuns(board, model) {
+  const versions = model.releases.get(releaseIn(board.runningFirmware))?.fwVersions ?? [];
+  return board.report().esrt.every(({ version }, image) => version === (versions[image] ?? 0));
+}
 
-/** `told` is the database as it was at the last answer that the board got. */
+/** `told` is how things stood at the last answer that the board got. */
 function whyCutOff(facts) {
-  const { truth, board, told: data, past, policy } = facts;
+  const { truth, board, told, past, policy } = facts;
+  const { data } = told;
   const { holds, inTrial, runsActive } = truth;
   const { model, record, answering } = data;
   if (inTrial || !runsActive) return hasNoWayOut({ ...facts, data }) ? 'its other bank holds a bad release' : null;
   if (model.risingVersions) return 'it takes no earlier version';
   if (model.banks > 1 && !policy.returnAfterSeconds) return 'the rollout has no --return-after';
   if (model.uncoveredTypes.length > 0) return 'its model has uncovered entries, and the preflight says so';
-  if (['fwu-hidden', 'slots'].includes(model.kind) && record.delivery.order?.kind === 'accept')
-    return 'it shows only versions, and was last told to accept';
+  const acceptUnseen = (told.inTrial || record.delivery.order?.kind === 'accept') && !past.rolledBackFrom.has(holds);
+  if (['fwu-hidden', 'slots'].includes(model.kind) && acceptUnseen)
+    return 'it shows only versions, and was not heard after its accept';
   if (waysBack({ data, past }, holds).length === 0) return 'it has no release to go back to';
-  if (model.banks === 1 && !showsWhatItRuns(board, model.releases.get(holds)))
-    return 'a power cut kept its versions out of the ESRT';
+  if (model.kind !== 'fwu' && model.kind !== 'fwu-direct' && !showsWhatItRuns(board, model))
+    return 'its ESRT does not show what it runs';
   return answering?.rollout.releaseId > holds ? 'a later rollout had replaced its instruction' : null;
 }
 
 /** A board may end without its network only if the server had no safe step to give it. */
 export function endingCutOff(facts) {
   const { holds, inTrial, runsActive } = facts.truth;
-  const excuse = whyCutOff(facts);
+  // A board that has tried its earlier release has told the server all that it needs to know.
+  const excuse = whyCutOff(facts) ?? (facts.past.rolledBackFrom.has(holds) ? null : facts.past.obscuredBy);
   const state = !runsActive ? 'expired' : inTrial ? 'on trial' : 'accepted';
   return excuse ? { outcome: 'unprotected', excuse } : { violation: `it stays cut off on ${holds} (${state})` };
 }

@@ -1,5 +1,6 @@
 import { manufacture, modelFieldsOf, specOfFlavour } from '../../../src/simulator/board/flavours.ts';
 import { FILES, releaseIn, releasesOfSpec } from './catalogs.ts';
+import { showsWhatItRuns } from './endings.ts';
 import * as referee from './flavour-referee.ts';
 import { History, Over, Violation } from './history.ts';
 
@@ -59,7 +60,9 @@ export class FlavourHistory extends History {
   reboot(why, powerCut) {
     const wasInTrial = this.ranOnTrial && this.endedTrialIn !== this.bootId;
     super.reboot(why, powerCut);
-    if (this.server.data.model.kind === 'slots' && wasInTrial && !this.ranOnTrial)
+    const { model } = this.server.data;
+    const endedUnnoted = wasInTrial && !this.ranOnTrial;
+    if (model.kind === 'slots' && (endedUnnoted || !showsWhatItRuns(this.board, model)))
       this.past.obscure('its ESRT did not show how a trial ended');
     return true;
   }
@@ -93,6 +96,7 @@ export class FlavourHistory extends History {
     });
     const { bricked, stuck } = board.truth();
     if (cutInWrite) this.past.obscure("the power failed in a write of the firmware's");
+    if (board.spec.banks === 1 && board.truth().staged) this.past.obscure('a capsule was left over on its only bank');
     if (!bricked && !stuck) return;
     // These are the limits that the model's protection states. No order can prevent them.
     if (board.truth().flash.length === 1) throw new Over('it has one bank');

@@ -15,6 +15,7 @@ const NETWORK_FLAWS = ['cuts-network', 'cuts-network', 'cuts-network-once-accept
 const FORWARD = ['running', 'paused', 'completed'];
 const TROUBLED_STEPS = 40;
 const MOST_QUIET_STEPS = 80;
+const LONGEST_BACKOFF_MS = 128 * 1_800_000;
 
 export class Violation extends Error {}
 
@@ -103,7 +104,7 @@ export class History {
     Object.assign(this, { trouble: 0, delayed: [], awayUntil: Math.min(this.awayUntil, this.now) });
     this.server.move(['paused'], 'running');
     for (let step = 0, calm = 0; step < MOST_QUIET_STEPS; step++) {
-      this.now += 4_000_000;
+      this.now += this.isCutOff() ? LONGEST_BACKOFF_MS : 4_000_000;
       this.server.openGates();
       const before = this.server.states;
       calm = this.exchange() || this.server.states !== before ? 0 : calm + 1;
@@ -155,7 +156,7 @@ export class History {
         },
       };
       this.delayed = [];
-      this.past.restored(this.truth);
+      this.past.restored(this.truth, this.failsafe?.report({}).account !== undefined);
       this.log?.(`The database is restored${noticed ? '' : ', unnoticed'}.`);
     }
   }
@@ -174,12 +175,12 @@ export class History {
     const order = answer?.order;
     for (const late of overtaken) {
       this.past.heardLate(late, this.bootId);
-      this.past.ordered(server.checkIn(late, this.now, this.reachability(late)), this.truth);
+      this.past.ordered(server.checkIn(late, this.now, this.reachability(late)), late, this.truth);
       this.log?.(`A late report arrives from ${late.bootId}.`);
     }
     const answerLost = order ? happens() : this.network.chance(this.trouble);
     if (lost || answerLost || answer.observed.late) return this.unanswered(report);
-    this.told = server.data;
+    this.told = { data: server.data, inTrial: this.ranOnTrial };
     this.failsafe?.replace(answer.instruction && { ...answer.instruction, ...this.geometry }, report);
     if (!order) return false;
     const { writes, refused } = this.writesOf(order);
@@ -207,7 +208,7 @@ export class History {
     const rule = this.referee.brokenRuleOfStep(step, this.board, this.server.data);
     if (rule) throw new Violation(`rule ${rule}`);
     this.unaided++;
-    this.past.tookStep(this.truth);
+    this.past.tookStep(step, this.truth, releaseIn(this.board.active.firmware));
     const { writes, refused } = this.writesOf(step);
     for (const write of [
       ...writes,
@@ -237,7 +238,7 @@ export class History {
       (order && this.referee.brokenRule(order, facts, fit)) ??
       (this.failsafe && referee.missingInstruction(decision, facts));
     if (rule) throw new Violation(`rule ${rule}`);
-    this.past.ordered(decision, facts.truth);
+    this.past.ordered(decision, report, facts.truth);
     this.orders += Number(order !== null);
     return decision;
   }
@@ -265,7 +266,7 @@ export class History {
   }
 
   reboot(why = 'It reboots.', powerCut = false) {
-    if (this.boots > 0) this.past.goesDown(this.truth, powerCut);
+    if (this.boots > 0) this.past.goesDown(this.truth, this.bootId, powerCut);
     this.boot(powerCut);
     this.bootId = `boot ${++this.boots}`;
     this.bootedAt = this.now += 30_000;

@@ -1,13 +1,3 @@
-class Tally extends Map {
-  of(key) {
-    return this.get(key) ?? 0;
-  }
-
-  add(key) {
-    this.set(key, this.of(key) + 1);
-  }
-}
-
 /**
  * What has really happened to one board. The referee judges by this and by the operator's acts, and never by what the
  * server has concluded. A rollout is known here by its release.
@@ -21,10 +11,12 @@ export class Past {
   ranBefore = new Set();
   /** Releases on which it has taken a step because it heard nothing. */
   leftInSilence = new Set();
+  /** Those of them on which that step was to install its earlier release. */
+  rolledBackFrom = new Set();
   /** Releases that were written to a bank, and from which the board came back without having accepted them. */
   cameBackFrom = new Set();
   /** By release, the power cuts while it ran. */
-  powerCuts = new Tally();
+  powerCuts = new Map();
   /** By bank, the release that has told the server of a failed check in its trial there. */
   denounced = new Map();
   /** The first event after which the reports need not show what the banks hold. */
@@ -32,22 +24,28 @@ export class Past {
   /** The excuses that the referee has needed so far for orders. */
   waivers = new Set();
 
-  #tries = new Tally();
+  #tries = new Map();
   #update = null;
-  #ordered = new Set();
   #trial = null;
   #heardBoots = new Set();
 
   /** The boots at which an update was on order, or had left files behind. */
   triesOf(rollout, release) {
-    return this.#tries.of(`${rollout} ${release}`);
+    return this.#tries.get(`${rollout} ${release}`)?.size ?? 0;
+  }
+
+  #countTry(bootId) {
+    const { key } = this.#update;
+    this.#tries.set(key, (this.#tries.get(key) ?? new Set()).add(bootId));
   }
 
   rolloutBegan(release) {
     if (this.accepted.has(release)) this.ranBefore.add(release);
   }
 
-  restored({ holds }) {
+  /** An account that is still owed tells the restored database of the board's rollback. */
+  restored({ holds }, owesAccount) {
+    if (!owesAccount) this.rolledBackFrom.clear();
     for (const release of [holds, ...this.accepted]) this.ranBefore.add(release);
     this.obscure('a restore hid what its banks hold');
   }
@@ -56,7 +54,8 @@ export class Past {
     this.obscuredBy ??= cause;
   }
 
-  heard({ bootId }, { holds, inTrial, runningBank }, fit) {
+  heard({ bootId }, { holds, inTrial, staged, runningBank }, fit) {
+    if (staged && !inTrial && this.#update) this.#countTry(bootId);
     this.#heardBoots.add(bootId);
     if (inTrial && !fit) this.denounced.set(runningBank, holds);
   }
@@ -68,27 +67,27 @@ export class Past {
   }
 
   /** An order counts as a try even if it never arrives, as the server cannot tell. */
-  ordered({ order, assignment }, { updateBank }) {
+  ordered({ order, assignment }, { bootId }, { updateBank }) {
     if (order?.kind !== 'update') return;
     this.#update = { releaseId: order.releaseId, key: `${assignment.rollout.releaseId} ${order.releaseId}` };
-    this.#ordered.add(this.#update.key);
+    this.#countTry(bootId);
     this.denounced.delete(updateBank);
   }
 
-  tookStep({ holds }) {
-    this.leftInSilence.add(holds);
+  tookStep({ action }, { holds }, named) {
+    // After TF-A's fallback, a revert ends the trial of a bank that no longer runs.
+    this.leftInSilence.add(holds).add(named);
+    if (action === 'install') this.rolledBackFrom.add(holds);
   }
 
-  goesDown({ holds, staged, inTrial }, powerCut) {
-    if (powerCut) this.powerCuts.add(holds);
-    if (staged && !inTrial && this.#update) this.#ordered.add(this.#update.key);
+  goesDown({ holds, staged, inTrial }, bootId, powerCut) {
+    if (powerCut) this.powerCuts.set(holds, (this.powerCuts.get(holds) ?? 0) + 1);
+    if (staged && !inTrial && this.#update) this.#countTry(bootId);
     this.#trial = inTrial ? holds : staged ? this.#update?.releaseId : null;
   }
 
   cameUp(truth, flash) {
     const { holds, runsActive } = truth;
-    for (const key of this.#ordered) this.#tries.add(key);
-    this.#ordered.clear();
     for (const [bank, release] of this.denounced) if (flash[bank] !== release) this.denounced.delete(bank);
     if (flash.includes(this.#trial) && (holds !== this.#trial || !runsActive)) this.cameBackFrom.add(this.#trial);
     this.runs(truth);
