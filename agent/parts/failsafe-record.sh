@@ -18,6 +18,9 @@ RECORD_DEFINITIONS='
     elif .answeredIn == $boot then 0
     else $now end;
   def first_try: if .clock.boot == $boot then .clock.firstTry else null end;
+  def times_taken($index): [.taken[]? | select(.step == $index)] | length;
+  def wait_for($index):
+    reduce range(times_taken($index)) as $_ (.instruction.steps[$index]; .afterSeconds *= (.backoff // 1)) | .afterSeconds;
   def is_under_way($index): .taken[-1] | .step == $index and (.armedIn // $boot) == $boot;'
 
 has_record() {

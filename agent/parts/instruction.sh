@@ -81,6 +81,7 @@ failsafe_status() (
         else "bank \(.bank) is \(if .state == "trial" then "on trial" else .state end)" end
       + if .startsBelow then " and has started fewer than \(.startsBelow) times" else "" end
       + if .times > 1 then ", up to \(.times) times" else "" end
+      + if .backoff then ", each after \(.backoff) times as long" else "" end
     ) | if length > 0 then .[] else "none" end' | while read -r line; do
     show Instruction "$line"
   done

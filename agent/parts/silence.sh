@@ -23,7 +23,7 @@ END
       | select(("\(.state) \(.bank)" | holds) or (("\(.state) any" | holds) and shows_versions))
       | select(.startsBelow == null or ([$starts | tonumber?][0] // infinite) < .startsBelow)
       | select(all(.files[]; .sha256 | IN($kept | split("\n")[])))
-      | select(.times > ([$record.taken[]? | select(.step == $index)] | length) or ($record | is_under_way($index)))
+      | select(.times > ($record | times_taken($index)) or ($record | is_under_way($index)))
       | $index
     ][0]' --arg states "$states" --arg starts "$(board starts)" --arg kept "$(kept_hashes)"
 )
@@ -34,7 +34,7 @@ seconds_to_step() (
   step=$(applying_step) || return 0
   [ "$step" != null ] || return 0
   record 'if is_under_way($step) then $deferred
-    else [.instruction.steps[$step].afterSeconds - (.clock.counted // 0) - elapsed, 0] | max | ceil end' \
+    else [wait_for($step) - (.clock.counted // 0) - elapsed, 0] | max | ceil end' \
     --argjson step "$step" --argjson deferred $DEFERRED_STEP_SECONDS
 )
 
@@ -61,7 +61,7 @@ count_silence() {
   record 'elapsed as $elapsed | first_try as $first
     | (if $step then .instruction.steps[$step] else {} end) as $applying
     | ($step != null and ($applying.action != "install" or (is_under_way($step) | not))) as $counts
-    | ([60, ($applying.afterSeconds // infinite) / 8, 3600] | sort[1]) as $interval
+    | ([60, (if $step then wait_for($step) else infinite end) / 8, 3600] | sort[1]) as $interval
     | ($first == null or $now - .clock.storedAt >= $interval) as $store
     | .clock = {
         $boot,
@@ -93,7 +93,7 @@ drop_void_instruction() {
 
 # is_due STEP
 is_due() {
-  [ "$(record 'is_under_way($step) or .clock.counted >= .instruction.steps[$step].afterSeconds' --argjson step "$1")" = true ]
+  [ "$(record 'is_under_way($step) or .clock.counted >= wait_for($step)' --argjson step "$1")" = true ]
 }
 
 # take_step STEP: each part can be repeated, so a step that is cut short anywhere is carried on in the next round.

@@ -5,6 +5,9 @@ import { orderFiles } from './order.ts';
 
 const action = z.enum(['revert', 'restart', 'install']);
 
+/** An account lists no more steps than this, so an instruction must not allow more. */
+export const MOST_ACTIONS = 256;
+
 const step = z.object({
   state: z
     .enum(['trial', 'accepted', 'expired'])
@@ -18,6 +21,7 @@ const step = z.object({
   action,
   files: orderFiles,
   times: z.int().describe('How often the step may be taken in one silence.'),
+  backoff: z.number().optional().describe('Each time that the step is taken, its wait is multiplied by this.'),
   startsBelow: z.int().optional().describe('Take it only if the trial counter can be read, and is below this.'),
 });
 export type FailsafeStep = z.infer<typeof step>;
@@ -50,7 +54,7 @@ export const failsafeSchema = z.object({
 const account = z.object({
   id: text(LIMITS.valueCharacters).describe('Fresh for each silence.'),
   subject,
-  actions: z.array(action).min(1).max(256).describe('The steps that it has begun, in order.'),
+  actions: z.array(action).min(1).max(MOST_ACTIONS).describe('The steps that it has begun, in order.'),
   silentSeconds: z.number().min(0).describe('Uptime since the last answer.'),
   silentAfterSeconds: z.number().min(0).describe('How long its reports went on failing after the last step.'),
   error: optional(freeText(LIMITS.errorCharacters)).describe('Why the last report before the first step failed.'),

@@ -54,7 +54,7 @@ export class FailsafeKeeper {
     if (!step && sight.bootId !== this.answeredIn && sight.staged.length === 0) this.instruction = null;
     if (!instruction || !step) return null;
     if (!this.isUnderWay(step, sight)) {
-      if ((silence.counted += elapsed) < step.afterSeconds) return null;
+      if ((silence.counted += elapsed) < this.waitFor(step)) return null;
       this.taken.push({ step, armedIn: null });
       // A power cut may apply an install before it is noted as staged, and its trial needs the whole wait.
       if (step.action === 'install') silence.counted = 0;
@@ -90,7 +90,14 @@ export class FailsafeKeeper {
 
   private mayTake(step: FailsafeStep, sight: Sight): boolean {
     const inTime = step.startsBelow === undefined || (sight.trialCounter ?? Infinity) < step.startsBelow;
-    const timesLeft = step.times - this.taken.filter((taken) => taken.step === step).length;
-    return inTime && (timesLeft > 0 || this.isUnderWay(step, sight));
+    return inTime && (this.timesTaken(step) < step.times || this.isUnderWay(step, sight));
+  }
+
+  private waitFor(step: FailsafeStep): number {
+    return step.afterSeconds * (step.backoff ?? 1) ** this.timesTaken(step);
+  }
+
+  private timesTaken(step: FailsafeStep): number {
+    return this.taken.filter((taken) => taken.step === step).length;
   }
 }

@@ -357,6 +357,19 @@ describe('with --return-after', () => {
     expect(board.flash).toBe('1.0');
   });
 
+  test.concurrent('a board that hears nothing on its earlier release tries it again after twice the wait', async () => {
+    const { board, cutOff, silentAt, heardAt } = await givenOfferOfSecondRelease();
+    await board.runUntil('completed');
+    expect(await statusOf(board)).toMatch(/install after 5000 s .* up to 8 times, each after 2 times as long/);
+    cutOff();
+    // The wait runs from the last install, so the trial is part of it.
+    const rest = 2 * RETURN_AFTER - WAIT;
+    const path = [];
+    for (const uptime of [RETURN_AFTER + 1, WAIT, rest - 1, rest, WAIT]) path.push(await silentAt(uptime));
+    expect(path).toEqual(['1.0 in trial', '2.0', '2.0', '1.0 in trial', '2.0']);
+    expect((await heardAt(2)).failsafe.account.actions).toEqual(['install', 'revert', 'install', 'revert']);
+  });
+
   test.concurrent(
     'an accept needs no kept release, and a board that stays cut off returns to the new one',
     async () => {
@@ -375,9 +388,9 @@ describe('with --return-after', () => {
 
       cutOff();
       const path = [];
-      for (const uptime of [RETURN_AFTER + 1, WAIT - 1, WAIT, 2 * RETURN_AFTER]) path.push(await silentAt(uptime));
+      for (const uptime of [RETURN_AFTER + 1, WAIT - 1, WAIT, RETURN_AFTER]) path.push(await silentAt(uptime));
       expect(path).toEqual(['1.0 in trial', '1.0 in trial', '2.0', '2.0']);
-      expect((await heardAt(2 * RETURN_AFTER)).failsafe.account.actions).toEqual(['install', 'revert']);
+      expect((await heardAt(RETURN_AFTER)).failsafe.account.actions).toEqual(['install', 'revert']);
       expect([board.flash, await rolloutOf(board)]).toMatchObject(['2.0', { state: 'completed', failures: [] }]);
     },
   );

@@ -51,7 +51,7 @@ test.concurrent(
   async () => {
     const scene = await givenFleet({ devices: 1, running: '1.0' });
     const [device] = scene.devices;
-    await scene.rollOut('2.0', { returnAfterSeconds: 3, confirmWithinSeconds: 20 });
+    await scene.rollOut('2.0', { returnAfterSeconds: 8, confirmWithinSeconds: 8 });
     await scene.reaches('completed');
     device.unreachable = true;
     await eventually(() => expect(device.unaided).toEqual(['install', 'revert']));

@@ -36,6 +36,8 @@ export interface BoardKind {
   controlFiles(model: Model): ControlFile[];
   /** Why the board must drop what is staged and restart, before anything else. An urgent restart waits for no window. */
   restartOwed?(record: DeviceRecord): { reason: string; urgent: boolean } | null;
+  /** Whether the board may by itself start another trial of its previous bank, which it has given up. */
+  mayRetryFailedBank?(record: DeviceRecord): boolean;
   /** Why it must restart before it is updated. */
   restartBeforeUpdate?(record: DeviceRecord): string | null;
   /** Why it must not be updated, and what would change that. */

@@ -1,9 +1,11 @@
-import type { FailsafeSubject } from '../../protocol/failsafe.ts';
+import { type FailsafeSubject, MOST_ACTIONS } from '../../protocol/failsafe.ts';
 import { confirmWithinSeconds } from '../../protocol/policy.ts';
 import { isReverted } from '../../protocol/states.ts';
+import { sum } from '../amounts.ts';
 import type { PlannedStep } from '../boards/board-kind.ts';
-import { type Release, releaseOf } from '../catalog.ts';
+import { type Model, type Release, releaseOf } from '../catalog.ts';
 import { activeBank, bankOf, isKnownBad } from '../device/banks.ts';
+import type { PendingUpdate } from '../device/delivery.ts';
 import type { Observed } from '../device/observe.ts';
 import type { Situation } from './member.ts';
 import { obstacleToReturn } from './plan.ts';
@@ -25,24 +27,32 @@ export function instructionFor(situation: Situation): PlannedInstruction | null 
   const { update } = record.delivery;
   if (!record.failsafe.supported || !observed.readable || record.status.state === 'stuck') return null;
   if (board.traits.trial === 'never') return rollbackWithoutTrial(situation);
-  if (update) {
-    const canReturn = releaseOf(model, update.releaseId)?.trial && !isKnownBad(model, activeBank(record.banks));
-    const steps = canReturn ? outOfTrial(situation, update.bank, update.releaseId) : [];
-    return instruction({ releaseId: update.releaseId ?? '', bank: update.bank }, steps);
-  }
-  const active = record.banks.active ?? 0;
-  const { releaseId } = activeBank(record.banks);
-  const leaving = record.trial && !obstacleToReturn(observed) ? outOfTrial(situation, active, releaseId) : [];
   const rollback = rollbackInSilence(situation);
-  const subject = rollback?.subject ?? { releaseId: releaseId ?? '', bank: active };
-  const tryingEarlier = rollback?.subject.earlier?.bank === active;
-  // An agent that sees only versions cannot tell a trial from its accept, so it gets steps for one of the two at most.
-  if (board.traits.showsOnlyVersions && record.trial) {
-    if (record.delivery.order?.kind === 'accept') return null;
-    if (!tryingEarlier) return instruction(subject, leaving);
+  if (update) {
+    if (rollback && rollback.subject.earlier?.releaseId === update.releaseId) return rollback;
+    return releaseOf(model, update.releaseId)?.trial ? beforeTrial(situation, update) : null;
   }
-  const steps = tryingEarlier ? [] : leaving;
-  return instruction(subject, [...steps, ...(rollback?.steps ?? [])]);
+  const { banks } = record;
+  if (!rollback && banks.previous !== null && board.mayRetryFailedBank?.(record))
+    return beforeTrial(situation, { bank: banks.previous, releaseId: bankOf(banks, banks.previous).releaseId });
+  const active = banks.active ?? 0;
+  if (rollback?.subject.earlier?.bank === active) return rollback;
+  const { releaseId } = activeBank(banks);
+  const leaving = record.trial && !obstacleToReturn(observed) ? outOfTrial(situation, active, releaseId) : [];
+  const subject = rollback?.subject ?? { releaseId: releaseId ?? '', bank: active };
+  // An agent that sees only versions cannot tell a trial from its accept, so it gets steps for one of the two at most.
+  if (board.traits.showsOnlyVersions && record.trial)
+    return isAccepting(observed) ? null : instruction(subject, leaving);
+  return instruction(subject, [...leaving, ...(rollback?.steps ?? [])]);
+}
+
+const isAccepting = ({ record }: Observed) => record.delivery.order?.kind === 'accept';
+
+/** The next boot may start a trial of this bank. */
+function beforeTrial(situation: Situation, { bank, releaseId }: Pick<PendingUpdate, 'bank' | 'releaseId'>) {
+  const { model, record } = situation.observed;
+  const steps = isKnownBad(model, activeBank(record.banks)) ? [] : outOfTrial(situation, bank, releaseId);
+  return instruction({ releaseId: releaseId ?? '', bank }, steps);
 }
 
 const instruction = (subject: FailsafeSubject, steps: PlannedInstruction['steps']) =>
@@ -75,13 +85,51 @@ function onRelease({ board, model }: Observed, releaseId: string | null, steps: 
   return release ? steps.map((step) => ({ ...step, versions })) : [];
 }
 
-function installing(situation: Situation, earlier: Release, bank: number, afterSeconds: number, times = 1) {
-  const step = { state: 'accepted', bank, afterSeconds, action: 'install', files: earlier.files, times } as const;
-  return onRelease(situation.observed, situation.rollout.releaseId, [step]);
+/** With the wait doubled each time, the last of these tries comes after 255 times the first wait. */
+const MOST_TRIES = 8;
+
+/**
+ * The steps that install the earlier release, and that leave its trial if nothing is heard there either. One try proves
+ * little: a power cut can lose it, and the server may be away just then.
+ */
+function triesOfEarlier(
+  { observed, rollout }: Situation,
+  { files }: Release,
+  bank: number,
+  afterSeconds: number,
+  leaving: PlannedInstruction['steps'] = [],
+): PlannedInstruction['steps'] {
+  const actionsOfOneTry = 1 + sum(leaving.map(({ times }) => times));
+  const tries = Math.max(Math.min(MOST_TRIES, Math.floor(MOST_ACTIONS / actionsOfOneTry)), 1);
+  const install = {
+    state: 'accepted',
+    bank,
+    afterSeconds,
+    action: 'install',
+    files,
+    times: tries,
+    backoff: 2,
+  } as const;
+  return [
+    // An agent with no boot index cannot see an expired trial end, and would take all of those restarts in a row.
+    ...leaving.map((step) => (step.state === 'expired' ? step : { ...step, times: step.times * tries })),
+    ...onRelease(observed, rollout.releaseId, [install]),
+  ];
 }
 
-const isWatched = ({ rollout, member, now }: Situation) =>
-  !isReverted(rollout.state) && now < endOfWatch(rollout, member);
+/** Why no board of this model can install its earlier release without the server, if none can. */
+export function obstacleToUnaidedRollback({ risingVersions, uncoveredTypes }: Model): string | null {
+  if (risingVersions) return 'its boards take no earlier version';
+  return uncoveredTypes.length > 0
+    ? 'no capsule covers some partitions of its banks, and only an order from the server has the agent fill them'
+    : null;
+}
+
+/** A device on its way back stays protected until it has arrived, as a power cut can still put it on the release. */
+const mayReturnUnaided = ({ rollout, member, now }: Situation) =>
+  member.state === 'rolling-back' ||
+  member.state === 'reverting' ||
+  (!isReverted(rollout.state) && now < endOfWatch(rollout, member));
 
 /** With no trial to leave, the way back is to install the earlier release for good. */
 function rollbackWithoutTrial(situation: Situation): PlannedInstruction | null {
@@ -90,44 +138,39 @@ function rollbackWithoutTrial(situation: Situation): PlannedInstruction | null {
   const { releaseId, policy } = rollout;
   const atStake =
     banks.lingering !== null || [delivery.update, activeBank(banks)].some((it) => it?.releaseId === releaseId);
-  const afterSoak = isWatched(situation) ? policy.returnAfterSeconds : 0;
+  const afterSoak = mayReturnUnaided(situation) ? policy.returnAfterSeconds : 0;
   const afterSeconds = member.soaked ? afterSoak : confirmWithinSeconds(policy);
   const earlier = earlierRelease(situation, banks.floors);
   if (!atStake || !afterSeconds || pinned || typeof earlier === 'string' || earlier.id === releaseId) return null;
-  if (observed.model.risingVersions) return null;
+  if (obstacleToUnaidedRollback(observed.model)) return null;
   const subject = { releaseId, bank: 0, earlier: { releaseId: earlier.id, bank: 0 } };
-  // A power cut can lose an install, and no other step follows.
-  return instruction(subject, installing(situation, earlier, 0, afterSeconds, policy.maxAttempts));
+  return instruction(subject, triesOfEarlier(situation, earlier, 0, afterSeconds));
 }
 
-/** After an accept there is no trial to leave. The device tries its earlier release once, as a trial that it can leave. */
+/** After an accept there is no trial to leave. The device tries its earlier release, as a trial that it can leave. */
 function rollbackInSilence(situation: Situation): PlannedInstruction | null {
   const { observed, rollout, pinned } = situation;
   const { record, model, board } = observed;
   const { returnAfterSeconds: afterSeconds } = rollout.policy;
   const { active, previous, floors } = record.banks;
   const earlier = earlierRelease(situation, floors);
-  if (!afterSeconds || !isWatched(situation) || pinned || typeof earlier === 'string') return null;
-  if (!earlier.trial || earlier.id === rollout.releaseId || record.banks.lingering) return null;
-  // Only an order has the agent fill the partitions that no capsule covers.
-  if (model.uncoveredTypes.length > 0) return null;
+  if (!afterSeconds || !mayReturnUnaided(situation) || pinned || typeof earlier === 'string') return null;
+  if (!earlier.trial || earlier.id === rollout.releaseId) return null;
+  if (obstacleToUnaidedRollback(model)) return null;
 
   // A device that is trying the earlier release may be sent back to the new one, and then needs the same protection.
   const tryingEarlier = record.trial !== null && activeBank(record.banks).releaseId === earlier.id;
   const [bank, target] = tryingEarlier ? [previous, active] : [active, board.updateBank(record, model)];
   const contents = bankOf(record.banks, bank);
   if (bank === null || target === null || contents.releaseId !== rollout.releaseId) return null;
-  if (isKnownBad(model, contents) || (tryingEarlier && obstacleToReturn(observed))) return null;
+  const staysOnEarlier =
+    isKnownBad(model, contents) ||
+    (tryingEarlier &&
+      (obstacleToReturn(observed) !== null || (board.traits.showsOnlyVersions && isAccepting(observed))));
+  const confirm = confirmWithinSeconds(rollout.policy) || rollout.policy.deadlineSeconds;
+  const leaving = staysOnEarlier ? [] : outOfTrial(situation, target, earlier.id, confirm);
   return {
     subject: { releaseId: rollout.releaseId, bank, earlier: { releaseId: earlier.id, bank: target } },
-    steps: [
-      ...outOfTrial(
-        situation,
-        target,
-        earlier.id,
-        confirmWithinSeconds(rollout.policy) || rollout.policy.deadlineSeconds,
-      ),
-      ...installing(situation, earlier, bank, afterSeconds),
-    ],
+    steps: triesOfEarlier(situation, earlier, bank, afterSeconds, leaving),
   };
 }

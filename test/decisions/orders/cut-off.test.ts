@@ -1,6 +1,8 @@
 import { expect, test } from '@jest/globals';
 import { REVERT_FILE } from '../../../src/decisions/boards/fwu/control-files.ts';
 import { attemptsUsed } from '../../../src/decisions/orders/member.ts';
+import { MOST_ACTIONS } from '../../../src/protocol/failsafe.ts';
+import { FailsafeKeeper } from '../../../src/simulator/failsafe.ts';
 import { BenchBoard } from '../../support/bench-board.ts';
 
 const HOLDING = { failsafe: { holding: true } };
@@ -64,4 +66,52 @@ test('the earlier release is kept until the watch ends', () => {
   expect(stepsOf(bench)).toContain('accepted: install');
   bench.checkIn(10, HOLDING);
   expect(bench.instruction).toBeNull();
+});
+
+const acceptedWithReturnAfter = (spec) => {
+  const bench = new BenchBoard(spec).running('a').inTrialOf('b', { returnAfterSeconds: 3600 });
+  bench.soakAndPassWave().obey();
+  bench.checkIn(1, HOLDING);
+  return bench;
+};
+
+test('the earlier release is tried again with backoff, and each try can be left', () => {
+  const { steps } = acceptedWithReturnAfter().instruction;
+  expect(steps.map(({ action, times, backoff }) => [action, times, backoff])).toEqual([
+    ['revert', 8, undefined],
+    ['restart', 32, undefined],
+    ['restart', 1, undefined],
+    ['install', 8, 2],
+  ]);
+});
+
+test('with a long trial there are fewer tries, so that an account can list every step', () => {
+  const { steps } = acceptedWithReturnAfter({ trialLimit: 60 }).instruction;
+  expect(steps.at(-1).times).toBe(4);
+  expect(steps.reduce((all, { times }) => all + times, 0)).toBeLessThanOrEqual(MOST_ACTIONS);
+});
+
+test('with --return-after a rollback keeps the step that installs, and gets none that leads back', () => {
+  const bench = acceptedWithReturnAfter().revertFleet();
+  const order = bench.checkIn(1, HOLDING);
+  expect([order.kind, stepsOf(bench)]).toEqual(['update', ['accepted: install']]);
+  bench.obey();
+  bench.checkIn(1, HOLDING);
+  expect([bench.flash, bench.instruction]).toEqual(['a', null]);
+});
+
+test('the simulated agent doubles its wait at each try', () => {
+  const bench = acceptedWithReturnAfter();
+  const keeper = new FailsafeKeeper();
+  const sightAt = (hours) => bench.report({ uptimeSeconds: hours * 3600 });
+  keeper.replace(bench.instruction, sightAt(0));
+  const tries = [];
+  for (let hours = 1; hours < 600; hours++) {
+    const step = keeper.unanswered(sightAt(hours), bench.board);
+    if (!step) continue;
+    // As if a power cut had lost the install.
+    keeper.armed(step, { bootId: 'another' });
+    tries.push(hours);
+  }
+  expect(tries).toEqual([1, 3, 7, 15, 31, 63, 127, 255]);
 });

@@ -37,6 +37,9 @@ export const fwuDirect: BoardKind = {
       ? { reason: 'TF-A has fallen back, and the metadata still names the failed bank.', urgent: true }
       : null,
 
+  /** ST's newer TF-A does so after a power loss. */
+  mayRetryFailedBank: (record) => notesOf(record).namesFailedBank,
+
   restartBeforeUpdate(record) {
     if (record.banks.lingering) return 'The bank that the update would be written to is still running.';
     return (
