@@ -4,6 +4,7 @@ import type { Profile, Tally } from '../counting/profile.ts';
 import { wayBackOf } from '../counting/ways-back.ts';
 import { counting, countOf, sum } from '../decisions/amounts.ts';
 import { boardOf } from '../decisions/boards/kinds.ts';
+import { obstacleToUnaidedRollback } from '../decisions/orders/instruction.ts';
 import { STARTS_FOR_EXTRA_RESTART } from '../decisions/orders/on-release.ts';
 import { heldBack, wavesOf } from '../decisions/waves/waves.ts';
 import { counted } from '../formats/text.ts';
@@ -94,6 +95,7 @@ function* warningsOn(
     yield 'Confirmation is off: a board that loses the network stays in its trial.';
   else if (unprotected > 0)
     yield `${counted(unprotected, 'device')} cannot come back without the server if the release cuts the network. A newer agent gives them that protection.`;
+  if (policy.returnAfterSeconds) yield* limitsOfReturnAfter(catalog);
   if (sizes.length === 1 && first > 5) yield `All ${counted(first, 'device')} go in one wave, with no canaries.`;
   if (policy.judge === 'limits' && policy.maxFailures === undefined)
     yield 'With no limit and no tests, only a failure of every device stops it.';
@@ -104,6 +106,15 @@ function* warningsOn(
   if (held > 0) yield `${counted(held, 'device')} are in no wave: they are held back as controls until the watch ends.`;
   const missing = policy.approveWaves.filter((wave) => wave > sizes.length);
   if (missing.length > 0) yield `There is no wave ${missing.join(' or ')} to approve.`;
+}
+
+function* limitsOfReturnAfter(model: Proposal['catalog']): Iterable<string> {
+  const obstacle = obstacleToUnaidedRollback(model);
+  const { showsOnlyVersions, trial } = boardOf(model).traits;
+  if (obstacle)
+    yield `--return-after has no effect on this model: ${obstacle}. A board that loses the network after its accept needs a visit.`;
+  else if (showsOnlyVersions && trial !== 'never')
+    yield '--return-after covers a board of this model only once it has reported after its accept.';
 }
 
 async function timeZoneWarnings(db: Transaction, proposal: Proposal, able: Tally[]): Promise<string[]> {

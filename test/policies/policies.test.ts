@@ -177,6 +177,19 @@ test.each([
   },
 );
 
+const UNCOVERED = { uncoveredTypes: ['0fc63daf-8483-4772-8e79-3d69d8477de4'] };
+
+test.each([
+  ['uncovered entries', UNCOVERED, 3600, [expect.stringMatching(/no effect on this model: no capsule covers/)]],
+  ['uncovered entries, and no --return-after', UNCOVERED, undefined, []],
+  ['hidden metadata', { kind: 'fwu-hidden' }, 3600, [expect.stringMatching(/once it has reported after its accept/)]],
+  ['plain FWU', {}, 3600, []],
+])('the preflight says where --return-after falls short: %s', async (_, fields, returnAfterSeconds, expected) => {
+  const { preflight } = await givenDevices([], fields);
+  const { warnings } = await preflight({ policy: { returnAfterSeconds } });
+  expect(warnings.filter((text) => text.startsWith('--return-after'))).toEqual(expected);
+});
+
 test("policies and a model's default come back from a backup", async () => {
   await save('kept', { soakSeconds: 77 });
   await stage.givenModel({ defaultPolicy: 'kept' });
