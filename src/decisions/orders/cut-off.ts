@@ -2,6 +2,7 @@ import { confirmWithinSeconds } from '../../protocol/policy.ts';
 import { symptomOf } from '../../protocol/states.ts';
 import { activeBank, bankOf, withContents } from '../device/banks.ts';
 import type { News } from '../device/failsafe.ts';
+import type { Observed } from '../device/observe.ts';
 import { isInquiring, withOnset, withStage } from './inquiry.ts';
 import type { Member, Situation } from './member.ts';
 
@@ -41,7 +42,7 @@ export function afterCutOff(situation: Situation, news: News, reachability: Reac
   const refunded = news.continued ? situation.member : withRefund(situation.member, news, returned);
   if (!returned) return { ...situation, member: refunded };
 
-  const weight = news.continued ? 0 : weightOf(situation, news, reachability);
+  const weight = news.continued || !ranInSilence(observed, news) ? 0 : weightOf(situation, news, reachability);
   const member = { ...refunded, cutOffs: refunded.cutOffs + weight };
   const explained = { ...observed, event: null };
   if (isInquiring(member, 'returning', 'confirmed') || member.cutOffs < ENOUGH)
@@ -60,6 +61,16 @@ export function afterCutOff(situation: Situation, news: News, reachability: Reac
       excused: weight === 1 && !reachability.othersWereHeard,
     },
   };
+}
+
+/**
+ * A device also takes a step where it only may be running the release: beside the marks of an earlier trial, or after
+ * a fallback that the server has seen. Such a step says nothing of the release.
+ */
+function ranInSilence({ event }: Observed, { actions }: News): boolean {
+  if (actions.includes('install')) return true;
+  const onlyMadeSure = actions.length === 1 && actions[0] === 'restart';
+  return event !== null && !(event.type === 'not-applied' && onlyMadeSure);
 }
 
 /** A board with no trial installs its earlier release for every return, and not only for one after its soak. */
