@@ -33,6 +33,15 @@ test.each(Object.entries(RARE))('rare histories end well: %s', (_, seeds) => {
 
 test.each([
   ['fwu', 'a trial runs out beside a revert capsule that a power cut left', [11932, 23865, 36461, 41349, 54177]],
+  ['fwu', 'power cuts or lost messages end a try of the earlier release', [42607, 251531]],
+  ['fwu', 'a board that tries its earlier release is sent back by letting the trial run out', [4958]],
+  ['fwu', 'only its account tells a restored database what a board has left', [2480, 4460]],
+  ['fwu', 'the last run of a forgotten trial shows its versions beside unchanged metadata', [321254]],
+  ['fwu', 'a board restarts in a silence for a release that it has never run', [30674]],
+  ['fwu-direct', 'a power cut puts a board back on the release that it has found to cut it off', [4879]],
+  ['fwu-direct', 'TF-A tries a failed bank again after a power loss', [8125]],
+  ['slots', 'a rollback is cut short, and the release then loses the network', [3037]],
+  ['single-bank', 'the ESRT has moved since the backup, and does not show the update after that', [11126, 23082]],
   ['fwu-uncovered', 'a failing report arrives in the same millisecond as the baseline', [10744]],
   ['slots', 'a forgotten update arrives in a trial that was only assumed', [1820, 3257]],
   ['single-bank', 'a half-written bank is not mended by an order to clear', [1957, 2388]],

@@ -1,3 +1,6 @@
+import type { FailsafeSubject } from '../../protocol/failsafe.ts';
+import { releaseOf } from '../catalog.ts';
+import { type Bank, bankHolding, bankOf } from '../device/banks.ts';
 import type { TwoReports } from './board-kind.ts';
 
 /**
@@ -15,4 +18,15 @@ export function hasLostHistory(reports: TwoReports, looksTheSame: boolean): bool
 
 export function namesForgottenOrder({ earlier: { delivery }, report: { lastOrderId } }: TwoReports): boolean {
   return !!lastOrderId && lastOrderId !== delivery.lastOrderId && !delivery.recentOrderIds.includes(lastOrderId);
+}
+
+/**
+ * The account of a device that has tried its earlier release names the release that it left, and the bank of that.
+ * This is the server's own last word, so it stands in for a record that has been lost or that says otherwise.
+ */
+export function banksOfAccount(reports: TwoReports, { bank, releaseId }: FailsafeSubject): Record<number, Bank> {
+  const { banks } = reports.earlier;
+  if (bankOf(banks, bank).releaseId === releaseId && !hasLostHistory(reports, false)) return {};
+  const known = releaseOf(reports.model, releaseId) ? bankHolding('release', releaseId) : bankHolding('unknown');
+  return Object.fromEntries(banks.contents.map((_, index) => [index, index === bank ? known : bankHolding('unknown')]));
 }

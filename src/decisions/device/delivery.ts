@@ -1,3 +1,4 @@
+import { sha256Hex } from '../../formats/byte-source.ts';
 import type { OrderKind, Reboot } from '../../protocol/order.ts';
 import type { Report } from '../../protocol/report.ts';
 import { type CapsuleFile, hashesOf, type Model, sameSet } from '../catalog.ts';
@@ -86,6 +87,18 @@ function stagedUpdate(ordered: PendingUpdate | null, { staged, updateBank }: Sta
   return { releaseId: release?.id ?? null, hashes: staged, bank: updateBank };
 }
 
+const MARK = '_';
+const markOf = (hashes: readonly string[]) => sha256Hex(hashes.toSorted().join()).slice(0, 8);
+
+/**
+ * An id ends in a mark of the order's files, so it tells something even of an order that a restore has erased.
+ * The ids of earlier versions of the server have no mark, and may be of any files.
+ */
+export function mayBeOrderOf(orderId: string, files: readonly CapsuleFile[]): boolean {
+  const [, mark] = orderId.split(MARK);
+  return mark === undefined || mark === markOf(hashesOf(files));
+}
+
 /** The same order keeps its id for the rest of the boot, so repeating it costs no write. */
 export function withOrder(
   delivery: Delivery,
@@ -100,7 +113,7 @@ export function withOrder(
   const update = kind === 'update' ? { releaseId, hashes, bank: targetBank } : stillStaged;
   const { order: last } = delivery;
   if (last?.kind === kind && last.reboot === reboot && sameSet(last.hashes, hashes)) return { ...delivery, update };
-  const id = newOrderId();
+  const id = `${newOrderId()}${MARK}${markOf(hashes)}`;
   return {
     ...delivery,
     order: { id, kind, hashes, reboot, seenStaged: false },

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual as same } from 'node:util';
+import type { FailsafeSubject } from '../../../protocol/failsafe.ts';
 import { releaseOf } from '../../catalog.ts';
 import { activeBank, type Bank, bankHolding, bankOf, withContents } from '../../device/banks.ts';
 import type { FirmwareEvent } from '../../device/event.ts';
@@ -6,7 +7,7 @@ import { ACCEPTED, isUnreadable, type Status } from '../../device/status.ts';
 import type { Reading, TwoReports, Unreadable } from '../board-kind.ts';
 import { type Layout, onTrial } from '../fwu/notes.ts';
 import { snapshotOf } from '../fwu/snapshot.ts';
-import { hasLostHistory } from '../lost-history.ts';
+import { banksOfAccount, hasLostHistory } from '../lost-history.ts';
 import { type DirectNotes, notesOf } from './notes.ts';
 
 interface Sighting extends TwoReports {
@@ -75,11 +76,11 @@ function explain(sighting: Sighting): Change | null {
   const { known, layout, news } = sighting;
   const before = known.layout;
   if (!before) return null;
+  if (news?.subject.earlier && news.actions.includes('install')) return afterTryingEarlier(sighting, news.subject);
   if (hasLostHistory(sighting, same(before, layout) && !onTrial(layout))) return changed(sighting);
-  if (news?.subject.earlier && news.actions.includes('install')) return afterTryingEarlier(sighting);
   const moved = layout.active !== before.active;
   if (onTrial(before)) {
-    if (!moved) return onTrial(layout) ? null : accepted(sighting, layout.active);
+    if (!moved) return onTrial(layout) ? null : accepted(layout.active, activeBank(sighting.earlier.banks).releaseId);
     return onTrial(layout) ? changed(sighting) : leftTrial(sighting, before.active, activeBank(sighting.earlier.banks));
   }
   if (moved) return arrived(sighting);
@@ -107,9 +108,9 @@ function running({ layout, model }: Sighting, releaseId: string | null): Change 
   };
 }
 
-const accepted = ({ earlier }: Sighting, bank: number): Change => ({
+const accepted = (bank: number, releaseId: string | null): Change => ({
   status: { ...ACCEPTED, detail: `Bank ${bank} is accepted.` },
-  event: { type: 'accepted', releaseId: bankOf(earlier.banks, bank).releaseId },
+  event: { type: 'accepted', releaseId },
 });
 
 /** The register does not say why TF-A's counter ran out: three failed starts and a power loss look the same. */
@@ -149,12 +150,15 @@ function notArrived(sighting: Sighting, before: Layout): Change | null {
 }
 
 /** The device has written its earlier release, having heard nothing since its accept. */
-function afterTryingEarlier(sighting: Sighting): Change {
-  const { earlier, layout, news } = sighting;
-  const { bank = -1, releaseId, earlier: tried } = news?.subject ?? {};
-  if (!tried || bankOf(earlier.banks, bank).releaseId !== releaseId || onTrial(layout, bank)) return changed(sighting);
-  if (layout.active !== bank) return running(sighting, tried.releaseId);
-  return { ...accepted(sighting, bank), banks: { [tried.bank]: bankHolding('unknown') } };
+function afterTryingEarlier(sighting: Sighting, subject: FailsafeSubject): Change {
+  const { layout } = sighting;
+  const { bank, releaseId, earlier: tried } = subject;
+  if (!tried || bank >= layout.banks.length || onTrial(layout, bank)) return changed(sighting);
+  const change: Change =
+    layout.active === bank
+      ? { ...accepted(bank, releaseId), banks: { [1 - bank]: bankHolding('unknown') } }
+      : running(sighting, tried.releaseId);
+  return { ...change, banks: { ...banksOfAccount(sighting, subject), ...change.banks } };
 }
 
 /** With no versions to go by, a change that nobody saw leaves both banks unknown. */

@@ -15,6 +15,8 @@ export interface FwuNotes extends BoardNotes, ResultNotes {
   layout: Layout | null;
   /** The device has reported TrialStateCtr before, so a report without it means that the variable is gone. */
   showsCounter: boolean;
+  /** The versions in the ESRT of the last report. Null if it showed none. */
+  shown?: number[] | null;
   /** Its agent can fill the partitions that no capsule covers. */
   fillsBanks?: true;
 }

@@ -30,11 +30,11 @@ export function read(reports: TwoReports): Reading | Unreadable {
   const known = notesOf(earlier);
   const comparison = known.layout && { report, earlier, rebooted, news, model, before: known.layout, snapshot };
   const explanation = comparison
-    ? (afterLostHistory(comparison) ?? afterTryingEarlier(comparison) ?? crossChecked(comparison, explain(comparison)))
+    ? (afterTryingEarlier(comparison) ?? afterLostHistory(comparison) ?? crossChecked(comparison, explain(comparison)))
     : firstSight(reports, snapshot);
   const showsCounter = known.showsCounter || typeof report.trialCounter === 'number';
   const { results, lastResult } = resultNotesOf(report);
-  const notes: FwuNotes = { layout, results, lastResult, showsCounter };
+  const notes: FwuNotes = { layout, results, lastResult, showsCounter, shown: snapshot.versions };
   if (report.fillsBanks) notes.fillsBanks = true;
   const trial = {
     counter: report.trialCounter ?? null,
@@ -99,9 +99,13 @@ function withShownVersions(banks: Banks, { report, earlier, model }: TwoReports,
   if (banks.lingering || banks.versionsInDoubt) return banks;
   if (lingeringAfterExpiry(report, layout)) {
     const ofPrevious = versionsOf(model, bankOf(banks, layout.previous));
-    const mayBePrevious = ofPrevious ? same(ofPrevious, versions) : !same(notesOf(earlier).layout, layout);
+    const mayBePrevious = ofPrevious ? same(ofPrevious, versions) : !looksAsBefore(notesOf(earlier), snapshot);
     if (report.bootIndex !== undefined || mayBePrevious) return { ...banks, versionsInDoubt: true };
   }
   const bank = showsZeros ? { ...activeBank(banks), showedZeros: true as const } : activeBank(banks);
   return withContents(banks, { [layout.active]: versions ? withVersions(bank, versions, model) : bank });
 }
+
+/** A whole trial that the server has missed can leave the same metadata, but its last run then shows other versions. */
+const looksAsBefore = (known: FwuNotes, { layout, versions }: Snapshot) =>
+  same(known.layout, layout) && (known.shown === undefined || same(known.shown, versions));

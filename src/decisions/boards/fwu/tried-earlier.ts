@@ -1,6 +1,7 @@
 import { isDeepStrictEqual as same } from 'node:util';
 import { releaseOf } from '../../catalog.ts';
-import { bankHolding, bankOf } from '../../device/banks.ts';
+import { bankHolding } from '../../device/banks.ts';
+import { banksOfAccount } from '../lost-history.ts';
 import { changed, type Comparison, type Explanation, lingeringAfterExpiry } from './comparison.ts';
 import { onTrial } from './notes.ts';
 
@@ -9,13 +10,13 @@ import { onTrial } from './notes.ts';
  * trial and a return from it may all have passed between two reports. Null where it says nothing of the kind.
  */
 export function afterTryingEarlier(comparison: Comparison): Explanation | null {
-  const { news, snapshot, earlier, report, model } = comparison;
+  const { news, snapshot, report, model } = comparison;
   const tried = news?.subject.earlier;
   if (!tried || !news.actions.includes('install')) return null;
   const { layout, versions } = snapshot;
   const { bank, releaseId } = news.subject;
-  const accepted = bankOf(earlier.banks, bank);
-  if (accepted.releaseId !== releaseId || onTrial(layout, bank)) return changed(comparison);
+  if (onTrial(layout, bank)) return changed(comparison);
+  const banks = banksOfAccount(comparison, news.subject);
 
   if (layout.active === bank) {
     return {
@@ -23,7 +24,7 @@ export function afterTryingEarlier(comparison: Comparison): Explanation | null {
       certain: true,
       detail: `It tried its earlier release in bank ${tried.bank}, and bank ${bank} is still the active one.`,
       event: { type: 'accepted', releaseId },
-      banks: { [tried.bank]: bankHolding('unknown') },
+      banks: { ...banks, [tried.bank]: bankHolding('unknown') },
       lingering: lingeringAfterExpiry(report, layout),
     };
   }
@@ -35,7 +36,7 @@ export function afterTryingEarlier(comparison: Comparison): Explanation | null {
     certain: true,
     detail: `Bank ${tried.bank} runs its earlier release, in trial.`,
     event: { type: 'arrived', releaseId: tried.releaseId },
-    banks: { [tried.bank]: bankHolding('release', tried.releaseId) },
+    banks: { ...banks, [tried.bank]: bankHolding('release', tried.releaseId) },
     historyLost: true,
   };
 }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual as same } from 'node:util';
 import { hashesOf, releaseOf } from '../../catalog.ts';
 import { activeBank, type Bank, bankHolding, withVersions } from '../../device/banks.ts';
+import { mayBeOrderOf } from '../../device/delivery.ts';
 import type { FirmwareEvent } from '../../device/event.ts';
 import { ACCEPTED, isUnreadable, type Status } from '../../device/status.ts';
 import type { Reading, TwoReports, Unreadable } from '../board-kind.ts';
@@ -51,7 +52,7 @@ export function read(reports: TwoReports): Reading | Unreadable {
 
 function explain(sighting: Sighting): Change | null {
   const { moved, rebooted, update, versions } = sighting;
-  if (moved) return (update && written(sighting, update)) ?? changed(sighting);
+  if (moved) return (update && !mayHaveMovedOn(sighting) ? written(sighting, update) : null) ?? changed(sighting);
   if (!rebooted) return null;
   if (mayHideForgottenUpdate(sighting)) return inDoubt(sighting);
   if (!update) return null;
@@ -69,6 +70,17 @@ function mayHideForgottenUpdate(sighting: Sighting): boolean {
   const { model, report, update } = sighting;
   if (model.risingVersions) return !update && hasLostHistory(sighting, false);
   return namesForgottenOrder(sighting) || (!update && report.staged.length > 0);
+}
+
+/**
+ * A forgotten order was not for what the ESRT has moved to. So an image may have been written since, and not its
+ * version, or the ESRT may be a boot late.
+ */
+function mayHaveMovedOn(sighting: Sighting): boolean {
+  const { model, report, versions } = sighting;
+  if (!namesForgottenOrder(sighting)) return false;
+  const shown = [...model.releases.values()].find(({ fwVersions }) => same(fwVersions, versions));
+  return shown !== undefined && !mayBeOrderOf(report.lastOrderId ?? '', shown.files);
 }
 
 function inDoubt({ model }: Sighting): Change {
@@ -136,9 +148,13 @@ function failedItsOwnTrial({ model, report, update, known }: Sighting): boolean 
 }
 
 /** What the ESRT shows now may have been followed by an update that it does not show, or not yet. */
-const changed = ({ earlier, report, model, update }: Sighting): Change => ({
-  status: { state: 'accepted', certain: false, detail: 'It runs firmware that no order explains.' },
-  event: { type: 'changed', releaseId: update?.releaseId ?? activeBank(earlier.banks).releaseId },
-  bank: bankHolding(report.staged.length > 0 && !model.risingVersions ? 'half-written' : 'unknown'),
-  awaited: model.risingVersions ? { releaseId: null } : null,
-});
+function changed(sighting: Sighting): Change {
+  const { earlier, report, model, update } = sighting;
+  const halfWritten = !model.risingVersions && (report.staged.length > 0 || mayHaveMovedOn(sighting));
+  return {
+    status: { state: 'accepted', certain: false, detail: 'It runs firmware that no order explains.' },
+    event: { type: 'changed', releaseId: update?.releaseId ?? activeBank(earlier.banks).releaseId },
+    bank: bankHolding(halfWritten ? 'half-written' : 'unknown'),
+    awaited: model.risingVersions ? { releaseId: null } : null,
+  };
+}
