@@ -13,7 +13,7 @@ import { observe, type Observed } from './device/observe.ts';
 import type { DeviceRecord } from './device/record.ts';
 import { type Concern, concernOf } from './orders/attention.ts';
 import { backFromRelease, keepAccepted } from './orders/back-from-release.ts';
-import { afterCutOff, type Reachability } from './orders/cut-off.ts';
+import { afterCutOff, afterReturnFromOther, type Reachability } from './orders/cut-off.ts';
 import { type Destination, destinationOf, isCalledBack } from './orders/destination.ts';
 import { isInquiring } from './orders/inquiry.ts';
 import { instructionFor, type PlannedInstruction } from './orders/instruction.ts';
@@ -65,8 +65,9 @@ export function decide<Place extends Assignment>(report: Report, facts: Facts<Pl
   const cause = causeOfFirmware(seen, assignment);
   if (seen.readable) seen.record.ran = nextRan(seen.record, cause, seen.rebooted);
 
-  const situation = assignment && situationOf(seen, assignment, facts);
-  const observed = situation ? { ...seen, record: situation.observed.record } : seen;
+  const marked = afterReturnFromOther(seen, assignment);
+  const situation = assignment && situationOf(marked, assignment, facts);
+  const observed = situation ? { ...seen, record: situation.observed.record } : marked;
   const course = situation && destination && courseOf(situation, destination);
   const planned = plan(observed, course?.wanted ?? { kind: 'nothing' }, now, course?.condition);
   const member = assignment && withAccept(assignment.member, course?.standing(planned) ?? assignment.member, now);

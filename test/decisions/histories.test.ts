@@ -34,8 +34,9 @@ test.each(Object.entries(RARE))('rare histories end well: %s', (_, seeds) => {
 test.each([
   ['fwu', 'a trial runs out beside a revert capsule that a power cut left', [11932, 23865, 36461, 41349, 54177]],
   ['fwu', 'power cuts or lost messages end a try of the earlier release', [42607, 251531]],
-  ['fwu', 'a board that tries its earlier release is sent back by letting the trial run out', [4958]],
-  ['fwu', 'only its account tells a restored database what a board has left', [2480, 4460]],
+  ['fwu', 'a board that tries its earlier release is sent back by letting the trial run out', [4958, 83413]],
+  ['fwu', 'it is too late to accept the earlier release', [68020]],
+  ['fwu', 'only its account tells a restored database what a board has left', [2480, 4460, 65906]],
   ['fwu', 'the last run of a forgotten trial shows its versions beside unchanged metadata', [321254]],
   ['fwu', 'a board restarts in a silence for a release that it has never run', [30674]],
   ['fwu-direct', 'a power cut puts a board back on the release that it has found to cut it off', [4879]],

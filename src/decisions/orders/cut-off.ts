@@ -4,7 +4,7 @@ import { activeBank, bankOf, withContents } from '../device/banks.ts';
 import type { News } from '../device/failsafe.ts';
 import type { Observed } from '../device/observe.ts';
 import { isInquiring, withOnset, withStage } from './inquiry.ts';
-import type { Member, Situation } from './member.ts';
+import type { Assignment, Member, Situation } from './member.ts';
 
 /** What the server knows of the time during which a device says it heard nothing. */
 export interface Reachability {
@@ -36,8 +36,7 @@ const PROMPT_SECONDS = 60;
 export function afterCutOff(situation: Situation, news: News, reachability: Reachability): Situation {
   const { observed, rollout } = situation;
   if (news.subject.releaseId !== rollout.releaseId) return situation;
-  const { banks } = observed.record;
-  const returned = activeBank(banks).releaseId !== rollout.releaseId;
+  const returned = activeBank(observed.record.banks).releaseId !== rollout.releaseId;
   // The steps cost starts, so even a device that is still on the release may now lose its trial.
   const refunded = news.continued ? situation.member : withRefund(situation.member, news, returned);
   if (!returned) return { ...situation, member: refunded };
@@ -48,18 +47,35 @@ export function afterCutOff(situation: Situation, news: News, reachability: Reac
   if (isInquiring(member, 'returning', 'confirmed') || member.cutOffs < ENOUGH)
     return { ...situation, observed: explained, member };
 
-  const { bank } = news.subject;
-  const contents = bankOf(banks, bank);
-  const marked = contents.releaseId === rollout.releaseId ? { [bank]: { ...contents, bad: true } } : {};
   return {
     ...situation,
-    observed: { ...explained, record: { ...observed.record, banks: withContents(banks, marked) } },
+    observed: withLeftBankBad(explained, news),
     member: {
       ...withStage(withOnset(member, 'returning', CUT_OFF), 'confirmed', { strikes: 1 }),
       failure: 'cut-off',
       reason: 'It lost the network on the release, and came back by itself.',
       excused: weight === 1 && !reachability.othersWereHeard,
     },
+  };
+}
+
+/**
+ * Only the rollout of a release can protect a device on it. So a device that has rolled back from one is not sent there
+ * again once another rollout answers it, or a restore has erased the rollout.
+ */
+export function afterReturnFromOther(observed: Observed, answering: Assignment | null): Observed {
+  const { news, record } = observed;
+  if (!news?.actions.includes('install') || news.subject.releaseId === answering?.rollout.releaseId) return observed;
+  return record.banks.active === news.subject.bank ? observed : withLeftBankBad(observed, news);
+}
+
+function withLeftBankBad(observed: Observed, { subject: { bank, releaseId } }: News): Observed {
+  const { record } = observed;
+  const contents = bankOf(record.banks, bank);
+  if (contents.releaseId !== releaseId) return observed;
+  return {
+    ...observed,
+    record: { ...record, banks: withContents(record.banks, { [bank]: { ...contents, bad: true } }) },
   };
 }
 

@@ -125,11 +125,13 @@ export function obstacleToUnaidedRollback({ risingVersions, uncoveredTypes }: Mo
     : null;
 }
 
-/** A device on its way back stays protected until it has arrived, as a power cut can still put it on the release. */
-const mayReturnUnaided = ({ rollout, member, now }: Situation) =>
-  member.state === 'rolling-back' ||
-  member.state === 'reverting' ||
-  (!isReverted(rollout.state) && now < endOfWatch(rollout, member));
+/** A device stays protected on its way back, and in any trial of other firmware: a power cut can put it on the release. */
+function mayReturnUnaided({ rollout, member, now, observed: { record } }: Situation): boolean {
+  const { banks, trial } = record;
+  const onOtherFirmware = trial ? activeBank(banks).releaseId !== rollout.releaseId : banks.lingering !== null;
+  const goesBack = member.state === 'rolling-back' || member.state === 'reverting';
+  return onOtherFirmware || goesBack || (!isReverted(rollout.state) && now < endOfWatch(rollout, member));
+}
 
 /** With no trial to leave, the way back is to install the earlier release for good. */
 function rollbackWithoutTrial(situation: Situation): PlannedInstruction | null {

@@ -107,7 +107,9 @@ function whyCutOff(facts) {
   if (waysBack({ data, past }, holds).length === 0) return 'it has no release to go back to';
   if (model.kind !== 'fwu' && model.kind !== 'fwu-direct' && !showsWhatItRuns(board, model))
     return 'its ESRT does not show what it runs';
-  return answering?.rollout.releaseId > holds ? 'a later rollout had replaced its instruction' : null;
+  return answering?.rollout.releaseId > holds && !past.rolledBackFrom.has(holds)
+    ? 'a later rollout had replaced its instruction'
+    : null;
 }
 
 /** A board may end without its network only if the server had no safe step to give it. */
