@@ -104,6 +104,8 @@ function whyCutOff(facts) {
   const acceptUnseen = (told.inTrial || record.delivery.order?.kind === 'accept') && !past.rolledBackFrom.has(holds);
   if (['fwu-hidden', 'slots'].includes(model.kind) && acceptUnseen)
     return 'it shows only versions, and was not heard after its accept';
+  if (told.holds === holds && answering?.rollout.state === 'cancelled')
+    return 'it was heard on the release after its watch had ended';
   if (waysBack({ data, past }, holds).length === 0) return 'it has no release to go back to';
   if (model.kind !== 'fwu' && model.kind !== 'fwu-direct' && !showsWhatItRuns(board, model))
     return 'its ESRT does not show what it runs';

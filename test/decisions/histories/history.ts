@@ -180,7 +180,7 @@ export class History {
     }
     const answerLost = order ? happens() : this.network.chance(this.trouble);
     if (lost || answerLost || answer.observed.late) return this.unanswered(report);
-    this.told = { data: server.data, inTrial: this.ranOnTrial };
+    this.told = { data: server.data, inTrial: this.ranOnTrial, holds: this.truth.holds };
     this.failsafe?.replace(answer.instruction && { ...answer.instruction, ...this.geometry }, report);
     if (!order) return false;
     const { writes, refused } = this.writesOf(order);

@@ -82,7 +82,12 @@ export function isKnownBad(bank, recorded, facts) {
 /** Whether anything in the board's past speaks against the firmware in a bank. */
 export function isSuspect(bank, { board, data, past }) {
   const real = releaseIn(board.storage.flash[bank] ?? []);
-  return real === 'mixed' || data.model.releases.get(real)?.blocked === true || past.failed.has(real);
+  return (
+    real === 'mixed' ||
+    data.model.releases.get(real)?.blocked === true ||
+    past.failed.has(real) ||
+    past.leftInSilence.has(real)
+  );
 }
 
 /** The same for a step that a device takes by itself. */
@@ -95,13 +100,19 @@ export function brokenRuleOfStep({ action }, board) {
   return meetsExpiry ? '4: an unaided revert that meets the expiry start' : null;
 }
 
+/** A step that waits longer than this is never taken, so it is no way out and leads nowhere. */
+const LIFETIME_SECONDS = 30 * 365 * 86_400;
+
 /** An update comes with a way out of its trial, unless that way would lead into a bad bank. */
 export function missingInstruction({ order, instruction }, facts) {
   const { truth, data } = facts;
   if (order?.kind !== 'update' || data.model.banks === 1) return null;
   // Where the agent writes the metadata, that names the new bank as soon as the update is staged.
   const home = data.model.kind === 'fwu-direct' ? truth.runningBank : truth.active;
-  const covered = instruction?.steps.some(({ state, bank }) => state === 'trial' && bank === order.targetBank);
+  const covered = instruction?.steps.some(
+    ({ state, bank, afterSeconds }) =>
+      state === 'trial' && bank === order.targetBank && afterSeconds < LIFETIME_SECONDS,
+  );
   if (covered)
     return isKnownBad(home, data.record.banks.active, facts) ? '7: an instruction that leads into a bad bank' : null;
   return isSuspect(home, facts) || isExcused(facts) ? null : '13: no instruction';
