@@ -77,7 +77,10 @@ export function decide<Place extends Assignment>(report: Report, facts: Facts<Pl
     observed,
     record,
     order: planned.order && order && { ...planned.order, id: order.id },
-    instruction: situation && member && instructionFor({ ...situation, member, observed: { ...observed, record } }),
+    instruction:
+      situation &&
+      member &&
+      instructionFor({ ...situation, member, observed: { ...observed, record } }, facts.assignments),
     assignment,
     member,
     install: hasOtherFirmware(facts.record, observed) ? cause : null,

@@ -44,12 +44,12 @@ export function afterCutOff(situation: Situation, news: News, reachability: Reac
   const weight = news.continued || !ranInSilence(observed, news) ? 0 : weightOf(situation, news, reachability);
   const member = { ...refunded, cutOffs: refunded.cutOffs + weight };
   const explained = { ...observed, event: null };
-  if (isInquiring(member, 'returning', 'confirmed') || member.cutOffs < ENOUGH)
-    return { ...situation, observed: explained, member };
-
+  if (member.cutOffs < ENOUGH) return { ...situation, observed: explained, member };
+  const marked = withLeftBankBad(explained, news);
+  if (isInquiring(member, 'returning', 'confirmed')) return { ...situation, observed: marked, member };
   return {
     ...situation,
-    observed: withLeftBankBad(explained, news),
+    observed: marked,
     member: {
       ...withStage(withOnset(member, 'returning', CUT_OFF), 'confirmed', { strikes: 1 }),
       failure: 'cut-off',
@@ -60,8 +60,8 @@ export function afterCutOff(situation: Situation, news: News, reachability: Reac
 }
 
 /**
- * Only the rollout of a release can protect a device on it. So a device that has rolled back from one is not sent there
- * again once another rollout answers it, or a restore has erased the rollout.
+ * Only the rollout of a release can weigh a return from it. Once another rollout answers the device, or a restore has
+ * erased that one, the device is not sent back to find out.
  */
 export function afterReturnFromOther(observed: Observed, answering: Assignment | null): Observed {
   const { news, record } = observed;

@@ -7,7 +7,7 @@ import { type Model, type Release, releaseOf } from '../catalog.ts';
 import { activeBank, bankOf, isKnownBad } from '../device/banks.ts';
 import type { PendingUpdate } from '../device/delivery.ts';
 import type { Observed } from '../device/observe.ts';
-import type { Situation } from './member.ts';
+import type { Assignment, Situation } from './member.ts';
 import { obstacleToReturn } from './plan.ts';
 import { endOfWatch } from './watch.ts';
 import { earlierRelease } from './way-back.ts';
@@ -21,12 +21,26 @@ export interface PlannedInstruction {
  * What a device is to do if it hears nothing more. Firmware can boot and still lose the network, and then no order
  * reaches it. The situation is the one after this report's order has been noted.
  */
-export function instructionFor(situation: Situation): PlannedInstruction | null {
+export function instructionFor(situation: Situation, assignments: readonly Assignment[]): PlannedInstruction | null {
+  const { record, readable, board } = situation.observed;
+  if (!record.failsafe.supported || !readable || record.status.state === 'stuck') return null;
+  if (board.traits.trial === 'never') return rollbackWithoutTrial(situation);
+  return ofAnsweringRollout(situation) ?? outOfBadBank(situation, assignments);
+}
+
+/** While a later rollout takes a device off a bad release, the rollout of that release goes on protecting it. */
+function outOfBadBank(situation: Situation, assignments: readonly Assignment[]): PlannedInstruction | null {
+  const { record, model } = situation.observed;
+  const home = bankOf(record.banks, record.trial ? record.banks.previous : record.banks.active);
+  if (home.releaseId === situation.rollout.releaseId || !isKnownBad(model, home)) return null;
+  const owner = assignments.find(({ rollout }) => rollout.releaseId === home.releaseId);
+  return owner ? rollbackInSilence({ ...situation, rollout: owner.rollout, member: owner.member }) : null;
+}
+
+function ofAnsweringRollout(situation: Situation): PlannedInstruction | null {
   const { observed } = situation;
   const { record, model, board } = observed;
   const { update } = record.delivery;
-  if (!record.failsafe.supported || !observed.readable || record.status.state === 'stuck') return null;
-  if (board.traits.trial === 'never') return rollbackWithoutTrial(situation);
   const rollback = rollbackInSilence(situation);
   if (update) {
     if (rollback && rollback.subject.earlier?.releaseId === update.releaseId) return rollback;
@@ -84,6 +98,13 @@ function onRelease({ board, model }: Observed, releaseId: string | null, steps: 
   }));
   return release ? steps.map((step) => ({ ...step, versions })) : [];
 }
+
+/** Over thirty years, and still within a 32-bit shell's arithmetic. */
+const NEVER = 1e9;
+
+/** An agent drops an instruction of which no step applies. So a trial that is not to be left gets one that is never due. */
+const stayingInTrial = (observed: Observed, bank: number, { id }: Release) =>
+  onRelease(observed, id, [{ state: 'trial', bank, afterSeconds: NEVER, action: 'restart', files: [], times: 1 }]);
 
 /** With the wait doubled each time, the last of these tries comes after 255 times the first wait. */
 const MOST_TRIES = 8;
@@ -162,7 +183,9 @@ function rollbackInSilence(situation: Situation): PlannedInstruction | null {
 
   // A device that is trying the earlier release may be sent back to the new one, and then needs the same protection.
   const tryingEarlier = record.trial !== null && activeBank(record.banks).releaseId === earlier.id;
-  const [bank, target] = tryingEarlier ? [previous, active] : [active, board.updateBank(record, model)];
+  const overBadBank = record.trial !== null && isKnownBad(model, bankOf(record.banks, previous));
+  const away = tryingEarlier || (overBadBank && activeBank(record.banks).releaseId !== rollout.releaseId);
+  const [bank, target] = away ? [previous, active] : [active, board.updateBank(record, model)];
   const contents = bankOf(record.banks, bank);
   if (bank === null || target === null || contents.releaseId !== rollout.releaseId) return null;
   const staysOnEarlier =
@@ -170,7 +193,9 @@ function rollbackInSilence(situation: Situation): PlannedInstruction | null {
     (tryingEarlier &&
       (obstacleToReturn(observed) !== null || (board.traits.showsOnlyVersions && isAccepting(observed))));
   const confirm = confirmWithinSeconds(rollout.policy) || rollout.policy.deadlineSeconds;
-  const leaving = staysOnEarlier ? [] : outOfTrial(situation, target, earlier.id, confirm);
+  const leaving = staysOnEarlier
+    ? stayingInTrial(observed, target, earlier)
+    : outOfTrial(situation, target, earlier.id, confirm);
   return {
     subject: { releaseId: rollout.releaseId, bank, earlier: { releaseId: earlier.id, bank: target } },
     steps: triesOfEarlier(situation, earlier, bank, afterSeconds, leaving),

@@ -91,10 +91,11 @@ test('with a long trial there are fewer tries, so that an account can list every
   expect(steps.reduce((all, { times }) => all + times, 0)).toBeLessThanOrEqual(MOST_ACTIONS);
 });
 
-test('with --return-after a rollback keeps the step that installs, and gets none that leads back', () => {
+test('with --return-after a rollback keeps the step that installs, and is left in its trial', () => {
   const bench = acceptedWithReturnAfter().revertFleet();
   const order = bench.checkIn(1, HOLDING);
-  expect([order.kind, stepsOf(bench)]).toEqual(['update', ['accepted: install']]);
+  expect([order.kind, stepsOf(bench)]).toEqual(['update', ['trial: restart', 'accepted: install']]);
+  expect(bench.instruction.steps[0].afterSeconds).toBe(1e9);
   bench.obey();
   bench.checkIn(1, HOLDING);
   expect([bench.flash, bench.instruction]).toEqual(['a', null]);

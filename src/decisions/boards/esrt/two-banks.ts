@@ -90,8 +90,20 @@ function read(reports: TwoReports, outcomeOf: TrialOutcome): Reading | Unreadabl
 function explain(sighting: Sighting, outcomeOf: TrialOutcome): Change | null {
   const { earlier, known, report, moved } = sighting;
   if (!known.layout) return firstSight(sighting);
-  if (hasLostHistory(sighting, !moved && !earlier.trial && !report.onTrial)) return changed(sighting);
+  if (hasLostHistory(sighting, !moved && !earlier.trial && !report.onTrial)) return afterLostHistory(sighting);
   return earlier.trial ? afterTrial(sighting, outcomeOf) : afterRest(sighting);
+}
+
+/** The account of a device that is trying its earlier release names both banks. */
+function afterLostHistory(sighting: Sighting): Change {
+  const { known, news, report, update, versions } = sighting;
+  const tried = news?.actions.includes('install') ? news.subject.earlier : undefined;
+  if (!news || !tried || !same(versions, update?.versions) || report.onTrial === false) return changed(sighting);
+  return {
+    ...arrived(sighting, tried.releaseId),
+    switched: known.layout?.active !== tried.bank,
+    other: bankHolding('release', news.subject.releaseId),
+  };
 }
 
 function firstSight(sighting: Sighting): Change {

@@ -77,8 +77,8 @@ function mayHideForgottenUpdate(sighting: Sighting): boolean {
  * version, or the ESRT may be a boot late.
  */
 function mayHaveMovedOn(sighting: Sighting): boolean {
-  const { model, report, versions } = sighting;
-  if (!namesForgottenOrder(sighting)) return false;
+  const { model, report, versions, news } = sighting;
+  if (!namesForgottenOrder(sighting) || news?.actions.includes('install')) return false;
   const shown = [...model.releases.values()].find(({ fwVersions }) => same(fwVersions, versions));
   return shown !== undefined && !mayBeOrderOf(report.lastOrderId ?? '', shown.files);
 }
