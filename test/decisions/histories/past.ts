@@ -72,6 +72,7 @@ export class Past {
     this.#update = { releaseId: order.releaseId, key: `${assignment.rollout.releaseId} ${order.releaseId}` };
     this.#countTry(bootId);
     this.denounced.delete(updateBank);
+    this.rolledBackFrom.delete(order.releaseId);
   }
 
   tookStep({ action }, { holds }, named) {
