@@ -53,7 +53,7 @@ test.each([
   ['single-bank', 'the ESRT does not show an update that a restore has lost', [1090, 2779, 4618]],
   ['fwu-hidden', 'only the results show the orders that a restore has lost', [222, 10617]],
   ['fwu-hidden', 'a restore brings back the order that ended an earlier trial', [61453, 87268, 88034, 93078, 99394]],
-  ['single-bank', 'the right versions stand over an image that was cut short', [30711, 47643, 94645]],
+  ['single-bank', 'the right versions stand over an image that was cut short', [30711, 47643, 94645, 1026728]],
   ['fwu-direct', 'a rollback is due while the reverted bank still runs', [49334]],
   ['fwu-direct', 'a probe that is to keep its earlier release fails a check on it', [90386]],
 ])('rare histories on %s end well: %s', (kind, _, seeds) => {

@@ -110,12 +110,12 @@ function written(sighting: Sighting, { releaseId, versions: wanted }: Update): C
 
 /**
  * An image is written before its version, so the right versions can stand over the image of an update that was cut
- * short. That matters while files are left: of a bank that was half written, or of some other release.
+ * short. That matters while files are left: of a bank that was in doubt, or of some other release.
  */
 function mayBeCutShort({ earlier, report, model }: Sighting, releaseId: string | null): boolean {
   const own = hashesOf(releaseOf(model, releaseId)?.files ?? []);
-  const wasHalfWritten = activeBank(earlier.banks).holds === 'half-written';
-  return !model.risingVersions && report.staged.some((hash) => wasHalfWritten || !own.includes(hash));
+  const wasInDoubt = ['half-written', 'unknown'].includes(activeBank(earlier.banks).holds);
+  return !model.risingVersions && report.staged.some((hash) => wasInDoubt || !own.includes(hash));
 }
 
 /** Corstone-1000's ESRT is one boot late. So unless the firmware names a refusal, the board gets one more boot. */
