@@ -81,12 +81,13 @@ function withLeftBankBad(observed: Observed, { subject: { bank, releaseId } }: N
 
 /**
  * A device also takes a step where it only may be running the release: beside the marks of an earlier trial, or after
- * a fallback that the server has seen. Such a step says nothing of the release.
+ * a revert or a fallback. Such a step says nothing of the release.
  */
 function ranInSilence({ event }: Observed, { actions }: News): boolean {
   if (actions.includes('install')) return true;
   const onlyMadeSure = actions.length === 1 && actions[0] === 'restart';
-  return event !== null && !(event.type === 'not-applied' && onlyMadeSure);
+  const hadLeft = event?.type === 'not-applied' || (event?.type === 'left-trial' && event.by === 'revert');
+  return event !== null && !(hadLeft && onlyMadeSure);
 }
 
 /** A board with no trial installs its earlier release for every return, and not only for one after its soak. */

@@ -25,15 +25,15 @@ export function instructionFor(situation: Situation, assignments: readonly Assig
   const { record, readable, board } = situation.observed;
   if (!record.failsafe.supported || !readable || record.status.state === 'stuck') return null;
   if (board.traits.trial === 'never') return rollbackWithoutTrial(situation);
-  return ofAnsweringRollout(situation) ?? outOfBadBank(situation, assignments);
+  return ofAnsweringRollout(situation) ?? ofRolloutAtHome(situation, assignments);
 }
 
-/** While a later rollout takes a device off a bad release, the rollout of that release goes on protecting it. */
-function outOfBadBank(situation: Situation, assignments: readonly Assignment[]): PlannedInstruction | null {
+/** A device may be about to land on a bad release, or on one that it has left. That release's rollout protects it there. */
+function ofRolloutAtHome(situation: Situation, assignments: readonly Assignment[]): PlannedInstruction | null {
   const { record, model } = situation.observed;
   const home = bankOf(record.banks, record.trial ? record.banks.previous : record.banks.active);
-  if (home.releaseId === situation.rollout.releaseId || !isKnownBad(model, home)) return null;
-  const owner = assignments.find(({ rollout }) => rollout.releaseId === home.releaseId);
+  if (!isKnownBad(model, home) && !record.banks.lingering) return null;
+  const owner = [situation, ...assignments].find(({ rollout }) => rollout.releaseId === home.releaseId);
   return owner ? rollbackInSilence({ ...situation, rollout: owner.rollout, member: owner.member }) : null;
 }
 

@@ -44,7 +44,7 @@ function hasNoWayOut(facts) {
 }
 
 function whyListed(facts, isWanted) {
-  const { truth, data, past } = facts;
+  const { truth, data } = facts;
   const { releaseId, state } = data.assignment.rollout;
   const stands = ['running', 'completed'].includes(state);
   if (truth.counterLost) return 'a power cut lost its trial counter';
