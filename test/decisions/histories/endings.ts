@@ -48,7 +48,7 @@ function whyListed(facts, isWanted) {
   const { releaseId, state } = data.assignment.rollout;
   const stands = ['running', 'completed'].includes(state);
   if (truth.counterLost) return 'a power cut lost its trial counter';
-  if (hasNoWayOut(facts)) return 'its other bank holds a bad release';
+  if (data.concern.attention === 'stranded' && hasNoWayOut(facts)) return 'its other bank holds a bad release';
   if (!isWanted) return stands ? whyGivenUp(facts, releaseId, releaseId) : whyNotBack(facts);
   const earlier = stands ? [] : data.earlier.map(({ rollout }) => rollout.releaseId);
   return [releaseId, ...earlier].map((one) => whyGivenUp(facts, one, one)).find(Boolean);
