@@ -66,11 +66,20 @@ class Run {
       if (rounds === QUIET.mostRounds) return this.referee.object('restless', 'The fleet never comes to rest.');
       const before = describeFleet(this.referee.fleet);
       const steps = await this.#round(QUIET.seconds);
-      const still = !steps.some(({ order }) => order) && describeFleet(this.referee.fleet) === before;
+      const isWatching = await this.#areSomeWatched();
+      const still = !isWatching && !steps.some(({ order }) => order) && describeFleet(this.referee.fleet) === before;
       quiet = still ? quiet + 1 : 0;
       if (!still) this.#tell('Every board is back, and time passes.');
     }
     await this.referee.judgeAtRest();
+  }
+
+  /** A board that has gone back for a symptom is watched there, for longer than the quiet lasts. */
+  async #areSomeWatched() {
+    const rollouts = await Promise.all([...this.ids.values()].map((id) => this.api.get(`/api/v1/rollouts/${id}`)));
+    return rollouts.some(
+      ({ counts, verdict }) => verdict?.probes?.underWay > 0 && (counts.reverting || counts['rolling-back']),
+    );
   }
 
   #applies({ kind, rollout, serial, version }) {
