@@ -107,7 +107,7 @@ export class History {
       this.now += this.isCutOff() ? LONGEST_BACKOFF_MS : 4_000_000;
       this.server.openGates();
       const before = this.server.states;
-      calm = this.exchange() || this.server.states !== before ? 0 : calm + 1;
+      calm = this.exchange() || this.server.states !== before || this.server.isWatchingIt(this.now) ? 0 : calm + 1;
       if (calm === 3) return (this.isCutOff() ? endingCutOff : ending)(this.facts);
     }
     return { violation: '10: it never comes to rest' };

@@ -74,6 +74,12 @@ export class OneDeviceServer {
     this.data = { ...this.data, assignment: opened(this.data.assignment), earlier: this.data.earlier.map(opened) };
   }
 
+  /** The board has gone back for a symptom, and must stay well for a time. */
+  isWatchingIt(now) {
+    const { inquiry } = this.member ?? {};
+    return inquiry?.stage === 'returning' && inquiry.since !== null && now - inquiry.since < 2 * inquiry.holdMs;
+  }
+
   sendProbe() {
     const { state, inquiry } = this.member ?? {};
     const ready = state === 'accepted' && inquiry?.stage === 'ill' && inquiry.canProbe;
