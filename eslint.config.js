@@ -60,7 +60,7 @@ zones.push(
   ...Object.entries(DECISIONS).map(([part, allowed]) => ({
     target: `src/decisions/${part}`,
     from: 'src/decisions',
-    except: [part, 'catalog.ts', 'conditions.ts', 'amounts.ts', ...allowed].map((name) => `./${name}`),
+    except: [part, 'catalog.ts', 'conditions.ts', 'amounts.ts', 'advice.ts', ...allowed].map((name) => `./${name}`),
   })),
   {
     target: [...FEATURES.map((feature) => `src/${feature}`), 'src/cli', 'src/decisions/decide.ts'],

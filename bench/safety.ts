@@ -1,109 +1,112 @@
 import { Command, Option } from '@commander-js/extra-typings';
-import { listOf, positive } from '../src/cli/input/arguments.ts';
+import { positive } from '../src/cli/input/arguments.ts';
 import { START } from './safety/fleet.ts';
-import { runFixedThreshold, runTwinbank } from './safety/run.ts';
-import { HOUR, RELEASES, WORLDS } from './safety/worlds.ts';
+import { LONG_PAUSE } from './safety/rollout.ts';
+import { ROWS } from './safety/rows.ts';
+import { run } from './safety/run.ts';
+import { onServer, runAll } from './safety/runners.ts';
+import { drawWorld, HOUR } from './safety/worlds.ts';
 import { conclude, median, printTable } from './support/report.ts';
 
-const LARGE = 10_000;
+/** The judge was developed on the seeds below this one. */
+const FIRST_SEED = 1_000_001;
+const MOST_ON_SERVER = 60;
 
 const options = new Command('npm run bench:safety --')
-  .option('--devices <sizes>', 'sizes of the fleet', listOf(positive), [20, 200, LARGE])
-  .option('--runs <n>', 'seeded runs in each row', positive, 500)
-  .option('--large-runs <n>', 'the same for fleets of more than 1,000', positive, 100)
-  .option('--seed <n>', 'the first seed', positive, 1)
-  .addOption(new Option('--world <name...>', 'only these worlds').choices(Object.keys(WORLDS)))
-  .addOption(new Option('--release <name...>', 'only these releases').choices(Object.keys(RELEASES)))
+  .option('--seed <n>', 'the first seed', positive, FIRST_SEED)
+  .option('--runs <n>', 'runs in each row, in place of its own number', positive)
+  .option('--on-server <n>', 'seeds of each row that also run on the real server', Number, 6)
+  .option('--jobs <n>', 'processes that run at once', positive, 2)
+  .addOption(new Option('--row <name...>', 'only these rows').choices(Object.keys(ROWS)))
   .option('--tell', 'tell the story of the first seed of each row')
-  .option('--no-baselines', 'leave the fixed threshold out')
   .option('--check', 'exit 1 on a missed target')
   .parse()
   .opts();
 
-const CALM = ['quiet', '2% background failures'];
-const rowsOf = (release, worlds, sizes, target) =>
-  worlds.flatMap((world) => sizes.map((devices) => ({ release, world, devices, ...target })));
-const large = options.devices.filter((devices) => devices >= LARGE);
+const names = options.row ?? Object.keys(ROWS);
+const percent = (value) => `${+(value * 100).toFixed(2)}%`;
+const hours = (runs) => median(runs.map(({ seconds }) => seconds / HOUR));
+const seedsOf = (runs) =>
+  runs
+    .slice(0, 8)
+    .map(({ seed }) => seed)
+    .join(', ');
+const [missed, results] = [[], {}];
 
-/** No target is set for this world. Its rows are there to show where the judge is weakest. */
-const UNTARGETED = 'links that drop';
-
-const ROWS = [
-  ...rowsOf('good', Object.keys(WORLDS), options.devices, { mostReverted: 0.01, leastUnaided: 0.95 }),
-  ...['fails on all', 'silences all', 'cuts the network'].flatMap((release) =>
-    rowsOf(release, Object.keys(WORLDS), options.devices, { mostExposed: 5 }),
-  ),
-  ...rowsOf('fails on 20%', CALM, large, { medianExposed: 20 }),
-  ...rowsOf('fails on 5%', CALM, large, { medianExposed: 80 }),
-  ...rowsOf('fails on 2%', CALM, large, { medianExposed: 320 }),
-  ...rowsOf('fails on all after six hours', CALM, large, { policy: 'careful', mostExposed: 0.05 * LARGE - 1 }),
-].filter(
-  ({ release, world }) => (options.release?.includes(release) ?? true) && (options.world?.includes(world) ?? true),
-);
-
-const percent = (value) => `${+(value * 100).toFixed(1)}%`;
-const shareOf = (runs, test) => runs.filter(test).length / runs.length;
-const [missed, weak] = [[], []];
-
-function measure(row) {
-  const { release, world, devices, mostReverted, leastUnaided, mostExposed, medianExposed } = row;
-  const seeds = Array.from(
-    { length: devices > 1000 ? options.largeRuns : options.runs },
-    (_, run) => options.seed + run,
-  );
-  const runs = seeds.map((seed) => runTwinbank(row, seed));
-  const fixed = options.baselines ? seeds.map((seed) => runFixedThreshold(row, seed)) : [];
-  const reverted = shareOf(runs, (run) => run.reverted);
-  const unaided = shareOf(runs, (run) => !run.reverted && !run.neededPerson);
-  const exposed = runs.map((run) => run.exposed);
-  const seedsOf = (test) =>
-    `seeds ${seeds
-      .filter((_, run) => test(runs[run]))
-      .slice(0, 5)
-      .join(', ')}`;
-  const miss = (what) =>
-    (world === UNTARGETED ? weak : missed).push(`${release}, ${world}, ${devices} devices: ${what}`);
-  if (reverted > mostReverted) miss(`reverted in ${percent(reverted)} (${seedsOf((run) => run.reverted)})`);
-  if (unaided < leastUnaided)
-    miss(`${percent(unaided)} finished with no person (${seedsOf((run) => run.neededPerson)})`);
-  const escaped = (run) => !run.reverted || run.exposed > mostExposed;
-  if (mostExposed && runs.some(escaped))
-    miss(`not stopped at ${mostExposed} in ${percent(shareOf(runs, escaped))} (${seedsOf(escaped)})`);
-  if (median(exposed) > medianExposed) miss(`stopped at a median of ${median(exposed)}`);
-
-  const ofFixed = fixed.length > 0 ? percent(shareOf(fixed, (run) => run.reverted)) : null;
-  const hours = `${(median(runs.map((run) => run.seconds)) / HOUR).toFixed(1)} h`;
-  const start = [world, devices, runs.length, percent(reverted)];
-  return release === 'good'
-    ? [...start, percent(unaided), percent(median(runs.map((run) => run.quarantined)) / devices), hours, ofFixed]
-    : [
-        ...start,
-        median(exposed),
-        Math.max(...exposed),
-        hours,
-        ofFixed && `${ofFixed} at ${median(fixed.map((run) => run.exposed))}`,
-      ];
+function check(name, runs) {
+  const { mostReverted, leastUnaided, mostExposed, medianExposed, asFastAs, release, untargeted } = ROWS[name];
+  const limit = (most = 0, what, test) => {
+    const wrong = runs.filter(test);
+    if (wrong.length > most * runs.length)
+      missed.push(`${name}: ${wrong.length} of ${runs.length} ${what} (seeds ${seedsOf(wrong)})`);
+  };
+  if (release.share > 0 && !untargeted) limit(0, 'were not reverted', ({ reverted }) => !reverted);
+  if (mostReverted) limit(mostReverted, 'were reverted', ({ reverted }) => reverted);
+  if (leastUnaided) limit(1 - leastUnaided, 'did not finish with no person', (one) => !isUnaided(name, one));
+  limit(0, `reached more than ${mostExposed} devices`, ({ exposed }) => exposed > mostExposed);
+  const exposed = median(runs.map((one) => one.exposed));
+  if (exposed > medianExposed) missed.push(`${name}: it reached a median of ${exposed} devices`);
+  const [own, other] = [runs, results[asFastAs]?.slice(0, runs.length) ?? []].map(hours);
+  if (own > other) missed.push(`${name}: it took a median of ${own.toFixed(2)} h, against ${other.toFixed(2)} h`);
 }
 
-function tell(row) {
-  console.log(`\n${row.release}, ${row.world}, ${row.devices} devices, seed ${options.seed}`);
-  console.log(
-    runTwinbank(row, options.seed, (now, text) =>
-      console.log(`${((now - START) / 60).toFixed(1).padStart(7)} min  ${text}`),
-    ),
-  );
+const isQuiet = ({ settled, longestPause, outcome }) =>
+  settled && longestPause < LONG_PAUSE && outcome !== 'inconclusive';
+const isUnaided = (name, one) => (ROWS[name].overruled ? isQuiet(one) : one.settled);
+
+function cellsOf(name) {
+  const runs = results[name];
+  const share = (test) => percent(runs.filter(test).length / runs.length);
+  const exposed = runs.map((one) => one.exposed);
+  const own =
+    ROWS[name].release.share > 0
+      ? [median(exposed), Math.max(...exposed)]
+      : [share((one) => isUnaided(name, one)), share(isQuiet)];
+  return [name, runs.length, share(({ reverted }) => reverted), ...own, hours(runs).toFixed(2)];
 }
 
-if (options.tell) ROWS.forEach(tell);
+/** The real server picks its canaries by chance, so only rows whose verdict does not hang on that choice are compared. */
+async function compareWithServer() {
+  const rows = names.filter((name) => !ROWS[name].world && !ROWS[name].untargeted && options.onServer > 0);
+  const verdict = ({ reverted, settled }) => (reverted ? 'reverted' : settled ? 'settled' : 'unfinished');
+  const pairs = rows.flatMap((name) =>
+    results[name]
+      .filter(({ seed }) => drawWorld(seed).devices <= MOST_ON_SERVER)
+      .slice(0, options.onServer)
+      .map((one) => [name, one]),
+  );
+  if (pairs.length === 0) return;
+  const real = await onServer(pairs.map(([name, { seed }]) => [ROWS[name], seed]));
+  const differ = pairs.flatMap(([name, one], index) =>
+    verdict(one) === verdict(real[index])
+      ? []
+      : `${name}, seed ${one.seed}: ${verdict(one)} here, and ${verdict(real[index])} on the server`,
+  );
+  console.log(`\nThe real server gave the same verdict in ${pairs.length - differ.length} of ${pairs.length} runs.`);
+  missed.push(...differ);
+}
+
+function tell(name) {
+  console.log(`\n${name}, seed ${options.seed}:`, ROWS[name].world ?? drawWorld(options.seed));
+  const log = (now, text) => console.log(`${((now - START) / 60).toFixed(1).padStart(7)} min  ${text}`);
+  console.log(run(ROWS[name], options.seed, log));
+}
+
+if (options.tell) names.forEach(tell);
 else {
-  for (const release of new Set(ROWS.map((row) => row.release))) {
-    const middle = release === 'good' ? ['With no person', 'Quarantined'] : ['Median exposed', 'Most exposed'];
-    const headings = ['World', 'Devices', 'Runs', 'Reverted', ...middle, 'Median time', 'Fixed 5% reverts'];
-    printTable(`A release that is ${release}`.replace(/that is (?=fails|silences|cuts)/, 'that '), [
-      headings,
-      ...ROWS.filter((row) => row.release === release).map(measure),
-    ]);
+  for (const name of names) {
+    results[name] = await runAll(name, options.seed, options.runs ?? ROWS[name].runs, options.jobs);
+    check(name, results[name]);
   }
-  if (weak.length > 0) console.log(`\nWith no target, but short of those of the other worlds:\n  ${weak.join('\n  ')}`);
+  const rows = (isBad) => names.filter((name) => ROWS[name].release.share > 0 === isBad).map(cellsOf);
+  printTable('Good releases', [
+    ['Row', 'Runs', 'Reverted', 'With no person', 'And no long doubt', 'Median hours'],
+    ...rows(false),
+  ]);
+  printTable('Bad releases', [
+    ['Row', 'Runs', 'Reverted', 'Median exposed', 'Most exposed', 'Median hours'],
+    ...rows(true),
+  ]);
+  await compareWithServer();
   conclude(missed, options.check);
 }

@@ -16,14 +16,17 @@ export const MODEL = {
   releases: new Map(['old', 'new'].map(release)),
 };
 
-function eventOf({ earlier, report: { firmware } }) {
+function eventOf({ earlier, rebooted, report: { firmware } }) {
   const { releaseId } = activeBank(earlier.banks);
   if (earlier.banks.active === null) return null;
+  // A whole trial has passed between two reports.
+  if (firmware.active === earlier.banks.active && firmware.left && earlier.delivery.update && rebooted)
+    return { type: 'left-trial', releaseId: firmware.spare, by: firmware.left, wasHealthy: false };
   if (firmware.active === earlier.banks.active)
     return earlier.trial && !firmware.trial ? { type: 'accepted', releaseId } : null;
   return firmware.trial
     ? { type: 'arrived', releaseId: firmware.runs }
-    : { type: 'left-trial', releaseId, by: 'revert', wasHealthy: true };
+    : { type: 'left-trial', releaseId, by: firmware.left, wasHealthy: true };
 }
 
 export const PLAIN_BOARD = {
@@ -59,9 +62,11 @@ export const PLAIN_BOARD = {
 export const FACTORY = { active: 0, trial: false, runs: 'old', spare: null, starts: 0 };
 
 /** The firmware after a reboot that applies this order. */
-export function afterOrder(firmware, { kind, releaseId }) {
+export function afterOrder(firmware, { kind, releaseId } = {}) {
   const switched = { active: 1 - firmware.active, spare: firmware.runs };
   if (kind === 'update') return { ...switched, runs: releaseId, trial: true, starts: 1 };
-  if (kind === 'revert') return { ...switched, runs: firmware.spare, trial: false, starts: 0 };
+  if (kind === 'revert') return { ...switched, runs: firmware.spare, trial: false, starts: 0, left: 'revert' };
+  if (firmware.trial && firmware.starts >= MODEL.trialLimit)
+    return { ...afterOrder(firmware, { kind: 'revert' }), left: 'expiry' };
   return { ...firmware, trial: firmware.trial && kind !== 'accept', starts: firmware.starts + 1 };
 }

@@ -4,7 +4,7 @@ import { dueFrom } from '../../src/decisions/waves/due.ts';
 import { acceptsUpTo } from '../../src/decisions/waves/progress.ts';
 import { RECURRENT_EPISODES } from '../../src/decisions/verdicts/evidence.ts';
 import { warmUpSeconds } from '../../src/protocol/policy.ts';
-import { OFFLINE_AFTER } from './census.ts';
+import { offlineAfter } from './census.ts';
 
 const UNSETTLED = ['offered', 'installing', 'soaking', 'soaked', 'accepting', 'reverting'];
 
@@ -13,7 +13,7 @@ export class Gates {
   admitted = [];
 
   constructor(fleet, rollout, sizes) {
-    Object.assign(this, { rollout, sizes, policy: rollout.policy });
+    Object.assign(this, { rollout, sizes, policy: rollout.policy, offlineAfter: offlineAfter(fleet) });
     const cells = new Map();
     for (const device of fleet.devices) {
       const key = JSON.stringify(device.values);
@@ -36,11 +36,14 @@ export class Gates {
 
   expireSteps(now) {
     const { soakSeconds, deadlineSeconds } = this.policy;
-    const grace = { offered: 0, installing: 0, accepting: 0, reverting: soakSeconds, 'rolling-back': soakSeconds };
+    const grace = { offered: 0, installing: 0, accepting: 0, reverting: 0, 'rolling-back': 0 };
     grace.soaking = soakSeconds + warmUpSeconds(this.policy);
     for (const device of this.admitted) {
       const { member, since, rhythm, overdue, cell } = device;
-      const late = now - since - grace[member.state] > Math.max(deadlineSeconds, (PATIENCE * rhythm.usualMs) / 1000);
+      const { stage, holdMs } = member.inquiry ?? {};
+      const watched = stage === 'returning' || stage === 'retrying' ? holdMs / 1000 : 0;
+      const late =
+        now - since - watched - grace[member.state] > Math.max(deadlineSeconds, (PATIENCE * rhythm.usualMs) / 1000);
       if (!late || overdue) continue;
       if (member.state === 'offered') this.move(device, 'pending', now);
       Object.assign(device, { overdue: true, changed: true });
@@ -52,15 +55,15 @@ export class Gates {
   }
 
   mayPass(device, now) {
-    const online = now - device.lastSeenAt < OFFLINE_AFTER && (!device.overdue || device.lastSeenAt > device.since);
-    return online && this.isClear(device);
+    const online = now - device.lastSeenAt < this.offlineAfter && (!device.overdue || device.lastSeenAt > device.since);
+    return online && (device.member?.inquiry?.probe || this.isClear(device));
   }
 
   isClear({ values }) {
     return !this.rollout.advice.outages.some(({ site }) => site === null || site === values.site);
   }
 
-  survey({ wave, passedWave, state }, passedAt, now) {
+  survey({ wave, passedWave, state }, passedAt, now, oneMore = false) {
     const survey = { offered: 0, retries: [], unsettled: 0, probing: false, fresh: [] };
     for (const device of this.admitted) {
       const { member, overdue, admittedAt } = device;
@@ -71,7 +74,9 @@ export class Gates {
     }
     survey.retries = survey.retries.filter(({ member }) => !(survey.probing && member.inquiry?.probe));
     const isLast = wave === this.sizes.length;
-    const hasRoom = isLast || (passedWave < wave && this.admitted.length < this.sizes[wave - 1]);
+    const size = oneMore ? this.admitted.length + 1 : this.sizes[wave - 1];
+    const hasRoom = isLast || oneMore || (passedWave < wave && this.admitted.length < size);
+    survey.available = Number(this.cells.some(({ waiting }) => waiting.some((device) => this.mayPass(device, now))));
     const available = this.cells.map(({ waiting }) =>
       hasRoom ? waiting.filter((device) => this.mayPass(device, now)) : [],
     );
@@ -81,7 +86,7 @@ export class Gates {
         ? chosen.filter(({ member }) => member.soaked && !member.failure).length
         : 0,
     }));
-    const opening = { policy: this.policy, size: isLast ? null : this.sizes[wave - 1], hasPassed: passedWave > 0 };
+    const opening = { policy: this.policy, size: isLast ? null : size, hasPassed: passedWave > 0 };
     const due = hasRoom ? dueFrom(cells, { ...opening, completed: state === 'completed' }) : [];
     const isSlow = ({ rhythm }) => Number(rhythm.usualMs > this.policy.deadlineSeconds * 1000);
     // Devices were dealt to their cells at random, so among those that were seen last, the first are as good as any.

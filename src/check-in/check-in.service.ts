@@ -153,6 +153,7 @@ export class CheckInService {
       reachability: account && (await reachabilityDuring(this.db, { ...lookup, deviceId: row.id }, account, at)),
       assignments,
       deliveryFault: await this.deliveryFault(row, report, context),
+      directDownloads: this.downloads.areDirect,
       metricRules,
       now,
       newOrderId: randomUUID,

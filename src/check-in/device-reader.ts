@@ -83,6 +83,7 @@ const MEMBER = {
   cutOffs: 'm.cut_offs',
   soak: 'm.soak',
   inquiry: 'm.inquiry',
+  download: 'm.download',
   probes: 'm.probes',
   acceptedAt: `round(date_part('epoch', m.accepted_at) * 1000)`,
 } satisfies Record<keyof Member, string>;

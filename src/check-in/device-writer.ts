@@ -27,14 +27,14 @@ const WRITE = `
   ), members_written AS (
     UPDATE members m SET state = n.state, reason = n.reason, attempts = n.attempts, rollback_attempts = n."rollbackAttempts",
       soaked = n.soaked, failure = n.failure, excused = n.excused, way_back_id = n."wayBackId", floor_blocked = n."floorBlocked",
-      free_attempts = n."freeAttempts", cut_offs = n."cutOffs", soak = n.soak, inquiry = n.inquiry, probes = n.probes,
+      free_attempts = n."freeAttempts", cut_offs = n."cutOffs", soak = n.soak, inquiry = n.inquiry, download = n.download, probes = n.probes,
       accepted_at = to_timestamp(n."acceptedAt" / 1000),
       failed_at = CASE WHEN n.failure IS NOT NULL THEN coalesce(m.failed_at, c.at) END,
       failure_reason = CASE WHEN n.failure IS NOT NULL THEN CASE WHEN n.failure = m.failure THEN coalesce(m.failure_reason, n.reason) ELSE n.reason END END,
       since = c.at, overdue = false, revision = m.revision + 1
     FROM won c, jsonb_to_record(c.member) AS n(state text, reason text, attempts int, "rollbackAttempts" int, soaked boolean,
       failure text, excused boolean, "wayBackId" uuid, "floorBlocked" boolean, "freeAttempts" int, "cutOffs" int,
-      soak jsonb, inquiry jsonb, probes int, "acceptedAt" float8)
+      soak jsonb, inquiry jsonb, download jsonb, probes int, "acceptedAt" float8)
     WHERE c.member IS NOT NULL AND m.device_id = ANY (ARRAY[c.id]) AND m.rollout_number + 0 = c."rolloutNumber"
   ), events_written AS (
     INSERT INTO events (tenant_id, rollout_id, device_id, type, message, at)

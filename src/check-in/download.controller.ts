@@ -28,6 +28,8 @@ export class DownloadController {
     const range = Array.isArray(ranges) && ranges.length === 1 ? ranges[0] : undefined;
     const content = await file.open(range);
     if (range) void reply.status(206).header('content-range', `bytes ${range.start}-${range.end}/${file.size}`);
+    if (reply.request.method === 'GET' && (range?.end ?? file.size - 1) === file.size - 1)
+      reply.raw.once('finish', () => void file.ended());
     await reply
       .headers({
         'accept-ranges': 'bytes',

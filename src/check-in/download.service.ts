@@ -4,6 +4,8 @@ import { LRUCache } from 'lru-cache';
 import { requireAdmitted, unknownDevice } from '../devices/identity.service.ts';
 import { type CapsuleFile, hashesOf, sameSet } from '../decisions/catalog.ts';
 import { type BlobKey, BlobStore, type ByteRange } from '../platform/blobs/blob-store.ts';
+import { Clock } from '../platform/clock.ts';
+import { Database } from '../platform/database/database.ts';
 import { within } from '../platform/deadline.ts';
 import { notFound, unavailable } from '../platform/http/problem.ts';
 import type { DeviceCredential } from '../platform/http/route.ts';
@@ -16,7 +18,15 @@ import { ModelCache, type ModelContext } from './model-cache.ts';
 export interface Download {
   size: number;
   open(range?: ByteRange): Promise<Buffer | Readable>;
+  /** To be called once its last byte has been sent. */
+  ended(): Promise<void>;
 }
+
+const NOTE_SEEN = 'UPDATE presence SET last_seen_at = $2 WHERE device_id = $1 AND last_seen_at < $2';
+
+const NOTE_FETCHED = `
+  UPDATE members SET download = jsonb_set(download, '{files}', (download -> 'files') - $3::text), since = $2, overdue = false, revision = revision + 1
+   WHERE device_id = $1 AND download -> 'files' ? $3::text`;
 
 const LOOK = { patienceMs: 2000, restMs: 2000 };
 
@@ -24,6 +34,9 @@ const PRESIGN = { patienceMs: 2000, restMs: 10_000 };
 
 @Injectable()
 export class DownloadService {
+  /** Devices fetch from the store, and not from the server. */
+  readonly areDirect: boolean;
+  private readonly warnOfEnd: (error: unknown) => void;
   private readonly warn: (error: unknown) => void;
   private readonly cache: CapsuleCache;
   private readonly warnOfSigning: (error: unknown) => void;
@@ -35,10 +48,14 @@ export class DownloadService {
     private readonly reader: DeviceReader,
     private readonly models: ModelCache,
     private readonly blobs: BlobStore,
+    private readonly db: Database,
+    private readonly clock: Clock,
     log: Log,
   ) {
+    this.areDirect = blobs.presigns;
     this.cache = new CapsuleCache(blobs);
     this.warn = log.throttledWarning('Could not read a capsule from the blob store.');
+    this.warnOfEnd = log.throttledWarning('Could not note the end of a download.');
     this.warnOfSigning = log.throttledWarning('Could not sign a URL, so the server serves the files itself.');
   }
 
@@ -62,7 +79,18 @@ export class DownloadService {
         throw unavailable('The file cannot be read now. Try again later.', 30);
       });
     };
-    return { size: file.size, open };
+    const isAwaited = lookup.row?.memberships.some(({ member }) => member.download?.files.includes(sha256));
+    const ended = async () => {
+      if (isAwaited) await this.noteEnd(credential.deviceId, sha256).catch(this.warnOfEnd);
+    };
+    return { size: file.size, open, ended };
+  }
+
+  /** An agent cannot report while it downloads, so its deadline begins only now. */
+  private async noteEnd(deviceId: string, sha256: string): Promise<void> {
+    const now = this.clock.now();
+    await this.db.hotPool.query(NOTE_SEEN, [deviceId, now]);
+    await this.db.hotPool.query(NOTE_FETCHED, [deviceId, now, sha256]);
   }
 
   /** Names the first of these files that the store cannot give. A store that is only slow is not at fault. */

@@ -59,7 +59,7 @@ const SEEN = sql`
   coalesce(${epochOf(sql`lapse_ended_at`)}, 0) AS "lapseEndedAt", awaited`;
 
 const MEMBER = sql`
-  rollout_number AS number, wave, state, reason, attempts, soaked, failure, excused, soak - 'baseline' AS soak, inquiry, overdue,
+  rollout_number AS number, wave, state, reason, attempts, soaked, failure, excused, soak - 'baseline' AS soak, inquiry, download, overdue,
   floor_blocked AS "floorBlocked", way_back_id AS "wayBackId", ${epochOf(sql`since`)} AS since, NOT current AS "movedOn",
   ${epochOf(sql`admitted_at`)} AS "admittedAt", ${epochOf(sql`accepted_at`)} AS "acceptedAt", baseline IS NOT NULL AS "hasBaseline", shifts`;
 

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { attributesOf } from '../decisions/waves/waves.ts';
 import type { Filter } from '../protocol/filter.ts';
 import { type Policy, policySchema } from '../protocol/policy.ts';
-import { isCalledOff, isLive, type RolloutState } from '../protocol/states.ts';
+import { isCalledOff, type RolloutState } from '../protocol/states.ts';
 import { type Judged, punctualWithinMs } from './attendance.ts';
 import type { CountedKeys } from './labels.ts';
 
@@ -69,12 +69,12 @@ export const shortHash = (text: string) => hash('sha256', text, 'base64url').sli
 /** Every group and saved policy counts, used or not, so that the fleet is counted by them before a rollout asks. */
 export function criteriaOf(stored: StoredCriteria, times: Times): Criteria {
   const { catalogRevision, rollouts, groups, policies, releaseFilters } = stored;
-  const judged = rollouts.flatMap(({ number, releaseId, state, policy, judgedSince: began }) =>
-    began === null ? [] : { number, releaseId, policy, began, completed: !isLive(state) },
+  const judged = rollouts.flatMap(({ number, releaseId, policy, judgedSince: began }) =>
+    began === null ? [] : { number, releaseId, policy, began },
   );
   const inUse = rollouts.filter(({ state, active, judgedSince }) => judgedSince ?? (active && !isCalledOff(state)));
   const filters = [...groups.flatMap(({ filter }) => (filter ? [filter] : [])), ...releaseFilters];
-  const versions = judged.map(({ number, began, completed }) => [number, began, completed]);
+  const versions = judged.map(({ number, began }) => [number, began]);
   return {
     ...times,
     catalogRevision,

@@ -1,15 +1,9 @@
 import { counting, countOf } from '../decisions/amounts.ts';
-import {
-  type Cohort,
-  type ControlSymptom,
-  type Evidence,
-  type Shift,
-  widelyExcused,
-} from '../decisions/verdicts/evidence.ts';
+import { type Cohort, type ControlSymptom, type Evidence, type Shift } from '../decisions/verdicts/evidence.ts';
 import type { Policy } from '../protocol/policy.ts';
-import { GIVEN_BACK, type MemberState } from '../protocol/states.ts';
+import { GIVEN_BACK } from '../protocol/states.ts';
 import type { Criteria } from './criteria.ts';
-import { hasSay, isExposed, type Profile } from './profile.ts';
+import { CHANGING, hasSay, isExposed, type Profile } from './profile.ts';
 import { isMember, type MemberTally, type RolloutTally } from './rollout-tallies.ts';
 import { shiftTests } from './shifts.ts';
 
@@ -28,24 +22,27 @@ export function evidenceFor(all: readonly RolloutTally[], subject: Subject, crit
   const members = all.filter(isMember);
   const cohorts = cohortsOf(members, subject);
   const controls = new Set(all.filter(({ tally, gone }) => !gone && isControl(tally.profile, subject, criteria)));
-  const failing = (name: string) => counting([...controls], ({ tally }) => tally.profile.failing.includes(name));
   return {
     durations: subject.durations,
     cohorts,
-    controls: [...controls].map(({ values, hearing, count }) => ({ values, hearing, count })),
+    controls: [...controls].map(({ values, hearing, gap, slow, count, tally }) => ({
+      values,
+      hearing,
+      gap,
+      slow,
+      count,
+      failing: tally.profile.failing,
+    })),
     controlSymptoms: all.flatMap((one) => symptomsOf(one, subject, controls.has(one))),
-    controlsFailing: Object.fromEntries(widelyExcused(cohorts).map((name) => [name, failing(name)])),
     shifts: subject.watchOver ? [] : shiftsOf(members, subject),
   };
 }
-
-const CHANGING: readonly MemberState[] = ['installing', 'soaking', 'soaked', 'accepting', 'reverting', 'rolling-back'];
 
 /** Any device of the model that is off the release and not changing, whichever rollout it waits for. */
 function isControl({ state, releaseId, places }: Profile, subject: Subject, { rollouts }: Criteria): boolean {
   if (state === 'new' || state === 'in-trial' || releaseId === subject.releaseId) return false;
   return Object.entries(places).every(([number, place]) => {
-    if (GIVEN_BACK.includes(place.state) || !isExposed(place)) return true;
+    if (GIVEN_BACK.includes(place.state) || !isExposed(place) || place.movedOn) return true;
     const isChanging = hasSay(place) && (CHANGING.includes(place.state) || place.state === 'pending');
     return !isChanging && rollouts.get(Number(number))?.releaseId !== subject.releaseId;
   });
@@ -59,10 +56,10 @@ export function cohortsOf(members: readonly MemberTally[], subject: Omit<Subject
 }
 
 function cohortOf(
-  { place, values, count, slow, hearing, tally }: MemberTally,
-  { policy, watchOver }: Omit<Subject, 'durations'>,
+  { place, values, count, slow, hearing, gap, tally }: MemberTally,
+  { policy, watchOver, releaseId }: Omit<Subject, 'durations'>,
 ): Cohort {
-  const { wave, state, overdue, failure, excused, excusedChecks, inquiry } = place;
+  const { wave, state, overdue, failure, excused, excusedChecks, inquiry, fetching } = place;
   const soaked = place.soaked && (place.movedOn || place.shifts !== null || shiftTests(policy).length === 0);
   const isPastWatch = place.movedOn || (watchOver && state === 'accepted' && !place.ownWatch);
   const isUnwatched = isPastWatch || isChangingElsewhere(tally.profile, place);
@@ -80,6 +77,10 @@ function cohortOf(
     soaked,
     wave: wave ?? 0,
     hearing: heard,
+    gap,
+    fetching,
+    runs: tally.profile.releaseId === releaseId,
+    failing: tally.profile.failing,
   };
 }
 

@@ -6,7 +6,7 @@ import type { CountedRollout } from './criteria.ts';
 import { type Place, UNTOUCHED } from './profile.ts';
 import { shiftTests } from './shifts.ts';
 
-interface CohortFacts extends Pick<Member, 'state' | 'soaked' | 'failure' | 'excused' | 'inquiry'> {
+interface CohortFacts extends Pick<Member, 'state' | 'soaked' | 'failure' | 'excused' | 'inquiry' | 'download'> {
   soak: { excused: string[] } | null;
 }
 
@@ -24,17 +24,21 @@ export interface MemberFacts
 }
 
 /** The part of a device's cohort that its own reports decide. It changes only when the device does. */
-export function cohortOf({ state, soaked, failure, excused, soak, inquiry }: CohortFacts) {
+export function cohortOf({ state, soaked, failure, excused, soak, inquiry, download }: CohortFacts) {
   return {
     state,
     soaked,
     failure,
     excused,
+    fetching: download !== null && (download.files.length > 0 || download.reboot !== 'now'),
     excusedChecks: soak?.excused ?? [],
     inquiry: inquiry && {
       symptom: inquiry.symptom,
       stage: inquiry.stage,
       struck: inquiry.strikes > 0,
+      stayed: inquiry.stayed === true,
+      onAnyFirmware: inquiry.onAnyFirmware === true,
+      passedATry: inquiry.passedATry === true,
       lasting: inquiry.lasting,
       recurrent: inquiry.episodes >= RECURRENT_EPISODES,
       afterSoak: inquiry.afterSoak,

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual as same } from 'node:util';
+import type { Policy } from '../protocol/policy.ts';
 import {
   attendanceUnder,
   endOfAftermath,
@@ -36,9 +37,6 @@ export interface Count {
   /** Its next report may change the profile. */
   awaited: boolean;
 }
-
-/** After the last wave nobody is there to resume, so a symptom stops being an outage after this many deadlines. */
-const OUTAGE_DEADLINES = 4;
 
 /** A rollout that begins this soon after a device's lapse looks at the device again. */
 const RECENT_LAPSE_MS = 86_400_000;
@@ -116,8 +114,11 @@ function byRollout<Part>(judged: Judged[], partOf: (rollout: Judged) => Part | n
   return parts;
 }
 
-const outageMs = ({ policy }: Judged) =>
-  Math.max(policy.watchSeconds, OUTAGE_DEADLINES * policy.deadlineSeconds) * 1000;
+/** A symptom that has begun twice within this time keeps coming, and is not over each time that it pauses. */
+export const recurrenceMs = ({ soakSeconds, deadlineSeconds }: Policy) => 2000 * (soakSeconds + deadlineSeconds);
+
+/** A reboot loop or a fallback has no end that a report would show, so one onset is enough. */
+export const onsetsThatLast = (symptom: string) => (symptom.startsWith(' ') ? 1 : 2);
 
 /** What a device shows on the release, or in the trial of another that has a symptom, is not the fleet's background. */
 function endOfBackground({ releaseId }: Judged, device: DeviceFacts, { places }: Profile, { rollouts }: Criteria) {
@@ -125,7 +126,7 @@ function endOfBackground({ releaseId }: Judged, device: DeviceFacts, { places }:
     const place = places[number];
     const isOwn = rollouts.get(number)?.releaseId === releaseId;
     const isSuspect = inquiry !== null && !inquiry.probe && inquiry.stage !== 'passed' && place && hasSay(place);
-    return place && isExposed(place) && (isOwn || isSuspect) ? [admittedAt ?? 0] : [];
+    return place && isExposed(place) && !place.movedOn && (isOwn || isSuspect) ? [admittedAt ?? 0] : [];
   });
   return admissions.length === 0 && device.releaseId === releaseId ? 0 : Math.min(...admissions);
 }
@@ -139,12 +140,12 @@ function onsetsUnder(
   const until = endOfBackground(rollout, device, profile, criteria);
   const faults = device.faults.filter(({ at }) => at >= rollout.began && at < until);
   if (faults.length === 0) return null;
-  const newSince = rollout.completed ? criteria.now - outageMs(rollout) : rollout.began;
   return [...new Set(faults.map(({ symptom }) => symptom))].sort().map((symptom) => {
     const own = faults.filter((fault) => fault.symptom === symptom);
     const goesOn = typeof device.troubles[symptom]?.failingSince === 'number';
-    const present = until === Infinity && goesOn && own.some(({ at }) => at >= newSince);
-    return { symptom, onsets: own.length, present };
+    const keepsComing =
+      own.filter(({ at }) => at > criteria.now - recurrenceMs(rollout.policy)).length >= onsetsThatLast(symptom);
+    return { symptom, onsets: own.length, present: until === Infinity && (goesOn || keepsComing) };
   });
 }
 
@@ -152,19 +153,17 @@ function onsetsUnder(
 function ifUnheard({ seen, createdAt }: DeviceFacts, criteria: Criteria): number[] {
   const lastSign = seen?.lastSeenAt ?? createdAt;
   const excusedUntil = lastSign > criteria.onlineAfter ? [criteria.awakeSince + criteria.offlineAfterMs] : [];
-  const turns = seen ? criteria.judged.flatMap((rollout) => turningPoints(rollout, seen)) : [];
+  const turns = seen ? criteria.judged.flatMap((rollout) => turningPoints(rollout, seen, criteria)) : [];
   return [lastSign + criteria.offlineAfterMs, ...excusedUntil, ...turns];
 }
 
 /** The times at which it may change whether or not the device reports. */
 function inAnyCase({ seen, faults, members }: DeviceFacts, { judged, rollouts }: Criteria): number[] {
   const aftermaths = seen?.lapseEndedAt ? judged.map((rollout) => endOfAftermath(rollout, seen)) : [];
-  const outages = judged.flatMap((rollout) =>
-    rollout.completed ? faults.map(({ at }) => at + outageMs(rollout)) : [],
-  );
+  const recurrences = judged.flatMap(({ policy }) => faults.map(({ at }) => at + recurrenceMs(policy)));
   const watches = members.flatMap((member) => {
     const rollout = rollouts.get(member.number);
     return (rollout && endOfOwnWatch(member, rollout)) ?? [];
   });
-  return [...aftermaths, ...outages, ...watches];
+  return [...aftermaths, ...recurrences, ...watches];
 }

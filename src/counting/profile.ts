@@ -45,7 +45,10 @@ export interface Profile {
 }
 
 /** A device's place in one rollout. */
-export interface Place extends Omit<Cohort, 'values' | 'count' | 'wave' | 'hearing' | 'slow'> {
+export interface Place extends Omit<
+  Cohort,
+  'values' | 'count' | 'wave' | 'hearing' | 'slow' | 'gap' | 'runs' | 'failing'
+> {
   /** Null until a wave admits it. */
   wave: number | null;
   /** Why it is skipped. Empty once it is admitted, as those reasons are too many to count by. */
@@ -77,12 +80,14 @@ export interface Attendance {
   away: boolean;
   /** It has been offline since before the rollout began, so it is no control. */
   gone: boolean;
+  /** See `gapOf`. */
+  gap: number;
 }
 
 export interface ControlOnsets {
   symptom: string;
   onsets: number;
-  /** It began lately enough to be an outage, and is not over. */
+  /** It is not over, or it keeps coming. */
   present: boolean;
 }
 
@@ -104,7 +109,15 @@ export interface Tally {
 }
 
 export const UNTOUCHED: Place = {
-  ...{ state: 'pending', soaked: false, failure: null, excused: false, excusedChecks: [], inquiry: null },
+  ...{
+    state: 'pending',
+    soaked: false,
+    failure: null,
+    excused: false,
+    excusedChecks: [],
+    inquiry: null,
+    fetching: false,
+  },
   ...{ wave: null, reason: '', overdue: false, tried: false, floorBlocked: false, wayBackId: null },
   ...{ late: false, ownWatch: false, movedOn: false, absent: false, lacksBaseline: false, shifts: null },
 };
@@ -123,6 +136,8 @@ export const isExposed = (place: Pick<Place, 'wave' | 'tried' | 'state'>) =>
 export const hasSay = ({ wave, state, movedOn }: Place) => wave !== null && !GIVEN_BACK.includes(state) && !movedOn;
 
 const BOOTED: readonly MemberState[] = ['soaking', 'soaked', 'accepting', 'reverting', 'rolling-back'];
+
+export const CHANGING: readonly MemberState[] = ['installing', ...BOOTED];
 
 /** A device's watch begins when it boots the release, and ends with its rollout's unless it has one of its own. */
 export const isUnderWatch = (place: Place, rolloutsWatchIsOver: boolean) =>

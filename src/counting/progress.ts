@@ -1,7 +1,7 @@
 import type { Policy } from '../protocol/policy.ts';
 import { GIVEN_BACK, isCalledOff, isLive, type MemberState } from '../protocol/states.ts';
 import { counting, sum } from '../decisions/amounts.ts';
-import type { Advice } from '../decisions/orders/member.ts';
+import type { Advice } from '../decisions/advice.ts';
 import { dueFrom } from '../decisions/waves/due.ts';
 import { acceptsUpTo, type Position } from '../decisions/waves/progress.ts';
 import type { Cell } from '../decisions/waves/waves.ts';
@@ -21,6 +21,8 @@ export interface Circumstances extends Position {
   watchOver: boolean;
   /** Late joiners have failed on the release after the watch. */
   condemned: boolean;
+  /** The judge wants one more device than the wave has. */
+  oneMore?: boolean;
 }
 
 type Question = keyof ReturnType<typeof questionsOn>;
@@ -45,7 +47,7 @@ const ON_TRIAL: readonly MemberState[] = ['soaking', 'soaked', 'accepting'];
 const LEFT_OUT: readonly MemberState[] = [...GIVEN_BACK, 'skipped'];
 
 export function progressOf(members: readonly MemberTally[], rollout: Circumstances): Progress {
-  const { policy, state, wave, passedWave, waveSizes, watchOver, condemned } = rollout;
+  const { policy, state, wave, passedWave, waveSizes, watchOver, condemned, oneMore } = rollout;
   // Once it has completed, it leaves to a later rollout the devices that wait for that.
   const mayRetry = ({ tally }: MemberTally) =>
     isLive(state) || (state === 'completed' && ownerOf(tally, rollout.rollouts) <= (rollout.leadsTo ?? rollout.number));
@@ -53,9 +55,16 @@ export function progressOf(members: readonly MemberTally[], rollout: Circumstanc
   const cells = countByCell(members, questionsOn(rollout, gates));
   const total: Progress['total'] = (of) => sum(cells.map((cell) => cell[of]));
   const [size = 0, isLast, chosen] = [waveSizes[wave - 1], wave === waveSizes.length, total('chosen')];
-  const hasRoom = !isCalledOff(state) && (isLast || (passedWave < wave && chosen < size));
+  const hasRoom = !isCalledOff(state) && (isLast || oneMore === true || (passedWave < wave && chosen < size));
   const [hasPassed, completed] = [passedWave > 0, state === 'completed'];
-  const opening = { policy, size: isLast ? null : size, hasPassed, completed, watchOver, condemned };
+  const opening = {
+    policy,
+    size: isLast ? null : oneMore ? chosen + 1 : size,
+    hasPassed,
+    completed,
+    watchOver,
+    condemned,
+  };
   return {
     cells,
     gates,

@@ -37,8 +37,8 @@ export function talliesFor(
       const values: Record<string, string> = Object.fromEntries(
         attributes.flatMap((attribute, index) => (found[index] === undefined ? [] : [[attribute, found[index]]])),
       );
-      const { hearing, slow, away, gone } = attendanceIn(profile, number, excused);
+      const { hearing, slow, away, gone, gap } = attendanceIn(profile, number, excused);
       const [place, handedOn] = [placeIn(tally, number), profile.governor > number];
-      return { tally, count, values, cell: JSON.stringify(found), place, handedOn, hearing, slow, away, gone };
+      return { tally, count, values, cell: JSON.stringify(found), place, handedOn, hearing, slow, away, gone, gap };
     });
 }

@@ -17,7 +17,7 @@ import { afterCutOff, afterReturnFromOther, type Reachability } from './orders/c
 import { type Destination, destinationOf, isCalledBack } from './orders/destination.ts';
 import { isInquiring } from './orders/inquiry.ts';
 import { instructionFor, type PlannedInstruction } from './orders/instruction.ts';
-import type { Assignment, Course, Member, Situation } from './orders/member.ts';
+import type { Assignment, Course, Download, Member, Situation } from './orders/member.ts';
 import { plan } from './orders/plan.ts';
 import { towardRelease } from './orders/toward-release.ts';
 import { isWindowOpen } from './waves/windows.ts';
@@ -34,6 +34,8 @@ export interface Facts<Place extends Assignment = Assignment> {
   /** Its places in the rollouts that still have a say over it, the newest first. */
   assignments: readonly Place[];
   deliveryFault?: string;
+  /** The server sees no download end, as devices fetch from the store directly. */
+  directDownloads?: boolean;
   metricRules: readonly MetricRule[];
   /** Needed only for a report with an account. */
   reachability?: Reachability;
@@ -70,8 +72,10 @@ export function decide<Place extends Assignment>(report: Report, facts: Facts<Pl
   const observed = situation ? { ...seen, record: situation.observed.record } : marked;
   const course = situation && destination && courseOf(situation, destination);
   const planned = plan(observed, course?.wanted ?? { kind: 'nothing' }, now, course?.condition);
-  const member = assignment && withAccept(assignment.member, course?.standing(planned) ?? assignment.member, now);
   const record = observed.late ? observed.record : ordered(observed, planned.order, assignment, facts);
+  const standing = assignment && withAccept(assignment.member, course?.standing(planned) ?? assignment.member, now);
+  const member =
+    standing && course ? { ...standing, download: downloadOf(standing, observed, record, facts) } : standing;
   const { order } = record.delivery;
   return {
     observed,
@@ -115,6 +119,18 @@ function withAccept(before: Member, after: Member, now: number): Member {
   return isFirst ? { ...after, acceptedAt: now } : after;
 }
 
+function downloadOf(
+  { download }: Member,
+  before: Observed,
+  { delivery: { order } }: DeviceRecord,
+  facts: Facts,
+): Download | null {
+  if (order?.kind !== 'update') return null;
+  const isNew = order.id !== before.record.delivery.order?.id;
+  const files = isNew && !facts.directDownloads ? order.hashes : (download?.files ?? []);
+  return { files: files.filter((hash) => !before.staged.includes(hash)), reboot: order.reboot };
+}
+
 function ordered(
   { record, staged }: Observed,
   order: PlannedOrder | null,
@@ -156,6 +172,9 @@ export function isAtRest({ observed, record, order, instruction, member }: Decis
   const busy = observed.late || order !== null || instruction !== null || record.trial !== null;
   // A failure that does not count yet may come to, and an inquiry has its waits.
   const waits =
-    member !== null && (presentTroubles(record.health).length > 0 || isInquiring(member, 'ill', 'retrying', 'cleared'));
+    member !== null &&
+    (presentTroubles(record.health).length > 0 ||
+      member.inquiry?.stayed === true ||
+      isInquiring(member, 'ill', 'retrying', 'cleared'));
   return !busy && !waits && record.rivals.length === 0 && (member === null || RESTING.includes(member.state));
 }

@@ -79,6 +79,11 @@ export const policySchema = z.strictObject({
     .describe('Installs per device, of the release and of a rollback each.'),
   judge: z.enum(['controls', 'limits']).default('controls').describe('`limits` turns the statistical tests off.'),
   maxFailures: amount.optional().describe('Revert when more devices than this have failed.'),
+  maxLost: amount
+    .optional()
+    .describe(
+      'After a canary has gone silent, others try the release one at a time until this many are lost. Default: 8.',
+    ),
   metrics: z.array(metricRule).max(16).default([]),
   spreadBy: z.array(name).max(4).default(['hardwareRevision', 'site']).describe('Labels or attributes to spread over.'),
   siteAttribute: name.default('site').describe('Devices that share its value can go offline together.'),
@@ -100,3 +105,5 @@ export type PolicyInput = z.input<typeof policySchema>;
 export const confirmWithinSeconds = (policy: Policy) => policy.confirmWithinSeconds ?? policy.deadlineSeconds;
 
 export const warmUpSeconds = (policy: Policy) => policy.warmUpSeconds ?? policy.soakSeconds / 2;
+
+export const maxLost = (policy: Policy) => policy.maxLost ?? 8;

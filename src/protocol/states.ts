@@ -113,8 +113,11 @@ export const INQUIRY_STAGES = [
 ] as const;
 export type InquiryStage = (typeof INQUIRY_STAGES)[number];
 
+/** How lately a device was heard, by its own rhythm. `fresh`: within a warm-up. `unknown`: it has no rhythm yet. */
+export type Hearing = 'fresh' | 'heard' | 'unknown' | 'silent';
+
 /**
- * How lately a device was heard, by its own rhythm. `fresh`: within a warm-up. `shaken`: it has just come back from a
- * lapse, so it cannot vouch for the time before. `unknown`: it has no rhythm yet.
+ * A gap in a device's reports is counted in doublings, so that devices can be tallied by it. Under half a deadline it
+ * is 0. From there it is 1, from a deadline 2, from two deadlines 3, and so on.
  */
-export type Hearing = 'fresh' | 'heard' | 'shaken' | 'unknown' | 'silent';
+export const GAP = { deadline: 2, most: 16 };

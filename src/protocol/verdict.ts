@@ -13,6 +13,7 @@ export const verdictSchema = z.object({
     .object({ underWay: count, recovered: count, stayedIll: count, cameAgain: count })
     .optional()
     .describe('What became of the devices that went back for a symptom.'),
+  cures: z.array(z.string()).optional().describe('Checks that fail without the release, and pass with it.'),
   couldMiss: z
     .number()
     .optional()

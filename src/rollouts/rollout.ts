@@ -1,4 +1,4 @@
-import { type Advice, NO_ADVICE } from '../decisions/orders/member.ts';
+import { type Advice, NO_ADVICE, keepsWatchOpen } from '../decisions/advice.ts';
 import { type Background, NO_BACKGROUND } from '../decisions/verdicts/background.ts';
 import type { Position } from '../decisions/waves/progress.ts';
 import { modelInclude } from '../models/models.service.ts';
@@ -31,10 +31,10 @@ export interface Judging {
 export const judgingOf = ({ judging }: Pick<Columns, 'judging'>) =>
   (judging as unknown as Judging | null) ?? { background: NO_BACKGROUND, advice: NO_ADVICE };
 
-/** The watch that follows the last wave. It goes on past its time while probes or an outage leave its verdict open. */
+/** The watch that follows the last wave. */
 export function isWatchOver(rollout: Pick<Columns, 'state' | 'watchUntil' | 'judging'>, now: Date): boolean {
   const { advice, watchVerdict } = judgingOf(rollout);
-  const open = !watchVerdict && (advice.probing || advice.outages.some(({ site }) => site === null));
+  const open = !watchVerdict && keepsWatchOpen(advice);
   return (
     (rollout.state === 'completed' || rollout.state === 'cancelled') && !open && (rollout.watchUntil ?? now) <= now
   );

@@ -58,18 +58,22 @@ async function recounted(history) {
     const seen = history.rollouts.flatMap(({ number, policy, startAt }) => {
       if (row.status !== 'active') return [];
       const here = `${number} ${{ ...row.attributes, ...row.labels }[policy.spreadBy[0]]}`;
-      const own = seenAt ? hearingOf(rhythm, seenAt, policy, startAt.getTime(), history.now) : 'fresh';
+      const own = seenAt ? hearingOf(rhythm, seenAt, policy, history.now) : 'fresh';
       const found = told.find((it) => it.rolloutNumber === number && !isGivenBack(it));
       const member = found && (isCurrent(found) ? found : { ...found, wave: 1 });
       const isElsewhere =
         member && (!isCurrent(member) || (governing !== member && CHANGING.includes(governing?.state)));
       const hearing = isElsewhere ? 'heard' : own;
+      const current = told.filter(isCurrent);
       const isControl =
-        told.every(isGivenBack) && row.releaseId === null && !(seenAt < Math.min(startAt, offlineBefore));
+        current.every(isGivenBack) && row.releaseId === null && !(seenAt < Math.min(startAt, offlineBefore));
       const slow = rhythm?.usualMs > policy.deadlineSeconds * 1000;
-      const until = told.length === 0 && row.releaseId ? 0 : Math.min(...told.map(({ admittedAt }) => admittedAt));
-      const isWitness = isControl && told.length === 0 && hearing !== 'silent';
+      const until =
+        current.length === 0 && row.releaseId ? 0 : Math.min(...current.map(({ admittedAt }) => admittedAt));
+      const isWitness = isControl && current.length === 0 && hearing !== 'silent';
       const onsets = faults.filter((it) => it.deviceId === row.id && it.at >= startAt && it.at < until);
+      const lately = history.now - 2000 * (policy.soakSeconds + policy.deadlineSeconds);
+      const keepsComing = (symptom) => onsets.filter((it) => it.symptom === symptom && it.at > lately).length > 1;
       return [
         [
           `${here} wave ${member?.wave} ${member?.state} ${member?.failure} ${hearing} ${slow}`,
@@ -79,7 +83,7 @@ async function recounted(history) {
         ...onsets.map(({ symptom }) => [`${here} ${symptom} onsets`, 1]),
         ...[...new Set(onsets.map(({ symptom }) => symptom))].flatMap((symptom) => [
           [`${here} ${symptom} ever`, Number(isControl)],
-          [`${here} ${symptom} now`, Number(isWitness && symptom in row.memory.troubles)],
+          [`${here} ${symptom} now`, Number(isWitness && (symptom in row.memory.troubles || keepsComing(symptom)))],
         ]),
       ];
     });

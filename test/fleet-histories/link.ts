@@ -24,15 +24,19 @@ export class DirectLink {
     this.deviceId = (await this.api.post('/device/v1/enroll', body)).deviceId;
   }
 
+  get #credential() {
+    return { deviceId: this.deviceId, keyGeneration: FIRST_KEY_GENERATION };
+  }
+
   async checkIn(state) {
-    const credential = { deviceId: this.deviceId, keyGeneration: FIRST_KEY_GENERATION };
     const report = reportSchema.parse({ ...state, nonce: randomUUID() });
-    const { pollSeconds, order, failsafe } = await this.server.checkIns.checkIn(credential, report);
+    const { pollSeconds, order, failsafe } = await this.server.checkIns.checkIn(this.#credential, report);
     return { pollSeconds, order: order && decodeJwt(order), instruction: failsafe && decodeJwt(failsafe).instruction };
   }
 
   async download({ url, sha256 }) {
     if (!downloads.has(sha256)) downloads.set(sha256, (await (await this.#signedIn()).send('GET', url)).rawPayload);
+    await (await this.server.downloads.find(this.#credential, sha256)).ended();
     return downloads.get(sha256);
   }
 

@@ -2,6 +2,7 @@ import 'reflect-metadata';
 import pg from 'pg';
 import { ApiTokensService } from '../../dist/access/api-tokens.service.js';
 import { CheckInService } from '../../dist/check-in/check-in.service.js';
+import { DownloadService } from '../../dist/check-in/download.service.js';
 import { PresenceService } from '../../dist/check-in/presence.service.js';
 import { openBlobStore } from '../../dist/platform/blobs/open-store.js';
 import { Database } from '../../dist/platform/database/database.js';
@@ -46,11 +47,11 @@ export class SteppedServer {
   clock = new ControlledClock();
   #tenants = 0;
 
-  async start() {
+  async start(env = {}) {
     const url = await newDatabase();
     await query(url, `ALTER DATABASE ${new URL(url).pathname.slice(1)} SET synchronous_commit = off`);
     await migrate(url);
-    const settings = new Settings({ TWINBANK_ROLE: 'api', DATABASE_URL: url, TWINBANK_DATA_DIR: scratch() });
+    const settings = new Settings({ TWINBANK_ROLE: 'api', DATABASE_URL: url, TWINBANK_DATA_DIR: scratch(), ...env });
     const log = (this.log = new ErrorLog(settings));
     const database = (this.database = new Database(await DatabaseLink.open(url, log)));
     const jobs = (this.jobs = await Jobs.connect(database.link, undefined, log));
@@ -58,6 +59,7 @@ export class SteppedServer {
     this.app = await createApp({ settings, log, clock: this.clock, database, jobs, blobs }, null);
     await this.app.get(ApiTokensService).ensureFirst(ADMIN_TOKEN);
     this.checkIns = this.app.get(CheckInService);
+    this.downloads = this.app.get(DownloadService);
     this.sweep = this.app.get(SweepService);
     this.presence = flushingInTurn(this.app.get(PresenceService));
     await this.presence.flush();

@@ -204,3 +204,23 @@ test('devices whose way back is missing from the store are listed, and go back o
   await server.stop();
   await server.start();
 });
+
+test('a symptom that a later release cures is evidence against the one under watch', async () => {
+  const attributesOf = (board) => ({ customer: board % 2 === 0 ? 'north' : 'south' });
+  // They come from the factory, so none can go back as a probe.
+  const scene = await givenFleet({ devices: 16, attributesOf });
+  const body = { name: `${scene.model}-north`, filter: [{ key: 'customer', values: ['north'] }] };
+  await scene.server.call(api.groups.create, { body });
+  const policy = { waves: ['100%'], warmUpSeconds: LONG / 2, watchSeconds: 100 * LONG };
+  const first = await scene.rollOut('1.0', policy);
+  await scene.reaches('completed');
+  await scene.rollOut('2.0', policy, { group: body.name });
+  await scene.reaches('completed');
+
+  scene.id = first.id;
+  scene.withFault('1.0', 'fails-health');
+  await scene.timePassesUntil({
+    verdict: { outcome: 'fail', sentence: expect.stringMatching(/8 of 8 .* against 0 of 8/) },
+  });
+  expect(scene.flash()).toEqual({ '1.0': 8, '2.0': 8 });
+});

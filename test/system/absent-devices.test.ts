@@ -74,3 +74,32 @@ test('devices that are deleted or revoked in mid-wave are not taken for silent',
   await scene.timePasses(LONG);
   await scene.reaches({ state: 'completed', verdict: { updated: { devices: 8, silent: 0 } } });
 });
+
+test('boards whose download outlasts the deadline are not silent, and those that then go silent are', async () => {
+  const scene = await givenFleet({ devices: 12 });
+  scene.withFault('1.0', 'goes-silent');
+  let mayDownload;
+  const linkIsFree = new Promise((resolve) => (mayDownload = resolve));
+  for (const device of scene.devices) {
+    const download = device.link.download.bind(device.link);
+    device.link.download = async (file) => {
+      device.unreachable = true;
+      await linkIsFree;
+      return download(file).finally(() => (device.unreachable = false));
+    };
+  }
+  await scene.rollOut('1.0', { soakSeconds: LONG, deadlineSeconds: LONG });
+  await scene.reaches({ counts: { installing: 5 } });
+  await scene.timePasses(2 * LONG);
+  await scene.isEvaluated();
+  const waiting = await scene.rollout().finally(mayDownload);
+  expect(waiting).toMatchObject({
+    state: 'running',
+    verdict: { sentence: expect.stringMatching(/5 devices to download/) },
+  });
+
+  await scene.flashShows({ factory: 7, '1.0 in trial': 5 });
+  await scene.isEvaluated();
+  expect(await scene.rollout()).toMatchObject({ state: 'running', verdict: { updated: { silent: 0 } } });
+  await scene.timePassesUntil({ verdict: { outcome: 'fail', updated: { silent: 5 } } });
+});

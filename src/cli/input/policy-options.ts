@@ -66,6 +66,11 @@ export const withPolicyOptions = (command: Command) =>
       'revert when more devices than this have failed, such as 3 or 5%',
       countOrPercent,
     )
+    .option(
+      '--max-lost <amount>',
+      'after a canary has gone silent, try others one at a time until this many are lost (default: 8)',
+      countOrPercent,
+    )
     .addOption(
       new Option('--judge <by>', 'limits turns the statistical tests off (standard: controls)').choices([
         'controls',
@@ -91,6 +96,7 @@ const FIELDS = {
   acceptAfter: 'acceptAfter',
   maxAttempts: 'maxAttempts',
   maxFailures: 'maxFailures',
+  maxLost: 'maxLost',
   judge: 'judge',
   metric: 'metrics',
   spreadBy: 'spreadBy',

@@ -59,6 +59,7 @@ const settingsOf = (policy: Policy) => ({
   'Accept after': policy.acceptAfter,
   'Max attempts': policy.maxAttempts,
   'Max failures': policy.maxFailures,
+  'Max lost': policy.maxLost,
   Judge: policy.judge,
   Metrics: policy.metrics.map(({ name, ...bounds }) => `${name}: ${pairs(bounds)}`).join('; '),
   'Spread by': policy.spreadBy.join(','),

@@ -16,6 +16,8 @@ export interface Baseline {
   at: number;
   /** Reboots from before this time are not the release's, or have been answered for. */
   rebootsAfter: number;
+  /** The mean time between its reboots, if it kept rebooting without the release. */
+  rebootsEveryMs?: number;
   checks: string[];
   habits: Record<string, Habit>;
   /** Checks that the device has shown to fail without the release, by going back. */
@@ -28,6 +30,8 @@ export interface Symptom {
   /** It has gone on for a whole warm-up, so that the controls have had the time to show it too. */
   lasting: boolean;
   fromBoot: boolean;
+  /** The time that it takes to come again, where that is known from its onset. */
+  everyMs?: number;
 }
 
 export interface Checkup {
@@ -55,8 +59,8 @@ export function renewedBaseline(baseline: Baseline, health: Health, cleared: str
     return [name, { ...habitOf(trouble, now), ...(name === cleared ? {} : { everyMs, longestMs }) }] as const;
   });
   return {
+    ...baseline,
     at: now,
-    rebootsAfter: baseline.rebootsAfter,
     checks: health.checks,
     habits: Object.fromEntries(habits),
     cleared: cleared === null ? baseline.cleared : [...new Set([...baseline.cleared, cleared])],

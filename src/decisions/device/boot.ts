@@ -15,7 +15,7 @@ export interface Boot {
 type Uptime = Pick<Report, 'bootId' | 'uptimeSeconds'>;
 
 const REMEMBERED_BOOTS = 4;
-const REBOOT_LOOP = { reboots: 4, withinMs: 3_600_000 };
+const REBOOT_LOOP = { reboots: 4, withinMs: 6 * 3_600_000 };
 
 export const firstBoot = (id: string): Boot => ({
   id,
@@ -51,8 +51,24 @@ export function nextBoot(boot: Boot, report: Uptime, rebootOrdered: boolean, now
   return { id, uptimeSeconds, formerIds, lateReport: null, unorderedReboots };
 }
 
-export const recentReboots = ({ unorderedReboots }: Boot, now: number, after = -Infinity) =>
-  unorderedReboots.filter((at) => at > after && now - at < REBOOT_LOOP.withinMs).length;
+/** Reboots that came between two reports, and are known only from the board's count of starts. */
+export function withUnseenReboots(boot: Boot, count: number, since: number, now: number): Boot {
+  if (count <= 0) return boot;
+  const from = Math.max(since, ...boot.unorderedReboots.filter((at) => at < now));
+  const times = Array.from({ length: Math.min(count, REBOOT_LOOP.reboots) }, (_, index) =>
+    Math.round(now - ((index + 1) * (now - from)) / (count + 1)),
+  );
+  return {
+    ...boot,
+    unorderedReboots: [...boot.unorderedReboots, ...times].sort((a, b) => a - b).slice(-REBOOT_LOOP.reboots),
+  };
+}
 
-export const isRebootLooping = (boot: Boot, now: number, after?: number) =>
-  recentReboots(boot, now, after) >= REBOOT_LOOP.reboots;
+const recentReboots = ({ unorderedReboots }: Boot, now: number, after = -Infinity) =>
+  unorderedReboots.filter((at) => at > after && now - at < REBOOT_LOOP.withinMs);
+
+/** The mean time from one reboot to the next, if so many have come lately that they are a loop. */
+export function loopsEveryMs(boot: Boot, now: number, after?: number, least = REBOOT_LOOP.reboots): number | null {
+  const times = recentReboots(boot, now, after);
+  return times.length < least ? null : (Math.max(...times) - Math.min(...times)) / (times.length - 1);
+}

@@ -3,7 +3,7 @@ import type { Report } from '../../protocol/report.ts';
 import { type BoardKind, contradiction, type Reading } from '../boards/board-kind.ts';
 import type { Model } from '../catalog.ts';
 import { afterReboot } from './banks.ts';
-import { hasRebooted, isLate, nextBoot, withLateReport } from './boot.ts';
+import { hasRebooted, isLate, nextBoot, withLateReport, withUnseenReboots } from './boot.ts';
 import { nextRivals } from './clones.ts';
 import { afterReport, withStaged } from './delivery.ts';
 import type { FirmwareEvent } from './event.ts';
@@ -11,7 +11,7 @@ import { type News, newsIn, nextFailsafe } from './failsafe.ts';
 import { nextHealth } from './health.ts';
 import { blankRecord, type DeviceRecord } from './record.ts';
 import { withStagedFiles } from './status.ts';
-import { nextTrial } from './trial.ts';
+import { nextTrial, startsUsed, type Trial } from './trial.ts';
 
 /** A device as its latest report and its history show it. */
 export interface Observed {
@@ -74,7 +74,19 @@ export function observe(report: Report, known: DeviceRecord | null, circumstance
   const reading = board.read({ report, earlier, rebooted, news, model });
   if (!reading.readable) return unread({ ...record, status: reading.status });
   const read = withReading(record, reading, { staged, rebooted }, circumstances);
+  if (rebooted && !news)
+    read.boot = withUnseenReboots(
+      read.boot,
+      startsSince(earlier.trial, read, reading, model) - 1,
+      earlier.trial?.since ?? now,
+      now,
+    );
   return { model, board, record: read, readable: true, staged, rebooted, event: reading.event, news, late: false };
+}
+
+function startsSince(before: Trial | null, { trial }: DeviceRecord, { event }: Reading, { trialLimit }: Model): number {
+  if (trial) return startsUsed(trial) - (before?.since === trial.since ? startsUsed(before) : 0);
+  return before && event?.type === 'left-trial' && event.by === 'expiry' ? trialLimit + 1 - startsUsed(before) : 0;
 }
 
 const otherKind = (kind: string, model: Model) =>

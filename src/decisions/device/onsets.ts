@@ -1,5 +1,5 @@
 import { symptomOf } from '../../protocol/states.ts';
-import { isRebootLooping } from './boot.ts';
+import { loopsEveryMs } from './boot.ts';
 import { presentTroubles } from './health.ts';
 import type { Observed } from './observe.ts';
 import type { DeviceRecord } from './record.ts';
@@ -9,7 +9,8 @@ export function onsetsIn(before: DeviceRecord | null, { record, event }: Observe
   if (!before) return [];
   // A record from before troubles were kept has only the names of the failing checks.
   const known = [...presentTroubles(before.health), ...before.health.failing];
-  const loops = isRebootLooping(record.boot, now) && !isRebootLooping(before.boot, now);
+  const loops =
+    record.boot.unorderedReboots !== before.boot.unorderedReboots && loopsEveryMs(record.boot, now) !== null;
   return [
     ...presentTroubles(record.health).filter((name) => !known.includes(name)),
     ...(event?.type === 'fell-back' ? [symptomOf('fell-back')] : []),

@@ -1,5 +1,5 @@
 import { type Policy, warmUpSeconds } from '../../protocol/policy.ts';
-import type { Hearing } from '../../protocol/states.ts';
+import { GAP, type Hearing } from '../../protocol/states.ts';
 
 /** How often a device is heard. Some sleep for hours, and some ignore the pace that the server asks for. */
 export interface Rhythm {
@@ -34,26 +34,35 @@ export function nextRhythm(rhythm: Rhythm, gapMs: number, now: number): Rhythm {
   return overshadowed ? { ...rhythm, usualMs: learnt } : { usualMs: learnt, lapseMs: gapMs, lapseEndedAt: now };
 }
 
-/** A lapse of half a deadline shakes a device's testimony for three deadlines, or for twice its own length. */
-export const LAPSE = { ofDeadline: 0.5, deadlinesAfter: 3, lengthsAfter: 2 };
-
+/** A device cannot vouch for the time of a lapse until three deadlines have passed, and twice its length. */
 export const aftermathMs = ({ deadlineSeconds }: Policy, lapseMs: number) =>
-  Math.max(LAPSE.deadlinesAfter * (deadlineSeconds * 1000), LAPSE.lengthsAfter * lapseMs);
+  Math.max(3000 * deadlineSeconds, 2 * lapseMs);
 
 /** Silence is measured by the device's own rhythm, and never by less than the deadline. */
-export function hearingOf(
-  { usualMs, lapseMs, lapseEndedAt }: Rhythm,
-  lastSeenAt: number,
-  policy: Policy,
-  began: number,
-  now: number,
-): Hearing {
+export function hearingOf({ usualMs }: Rhythm, lastSeenAt: number, policy: Policy, now: number): Hearing {
   const [agoMs, deadlineMs] = [now - lastSeenAt, policy.deadlineSeconds * 1000];
   if (agoMs > Math.max(deadlineMs, PATIENCE * (usualMs ?? 0))) return 'silent';
   if (usualMs === null) return 'unknown';
-  // A lapse from before the rollout began is not one that its devices can have shared.
-  const recent = lapseEndedAt - lapseMs >= began - deadlineMs;
-  const notable = recent && lapseMs >= LAPSE.ofDeadline * deadlineMs && lapseMs > PATIENCE * usualMs;
-  if (notable && now - lapseEndedAt < aftermathMs(policy, lapseMs)) return 'shaken';
   return agoMs < Math.min(warmUpSeconds(policy) * 1000, deadlineMs) ? 'fresh' : 'heard';
+}
+
+export const lengthOfGap = ({ deadlineSeconds }: Policy, gap: number) =>
+  1000 * deadlineSeconds * 2 ** (gap - GAP.deadline);
+
+export const gapOfLength = (policy: Policy, ms: number) =>
+  ms < lengthOfGap(policy, 1) ? 0 : Math.min(Math.floor(Math.log2(ms / lengthOfGap(policy, 0))), GAP.most);
+
+export const isSlow = ({ usualMs }: Rhythm, { deadlineSeconds }: Policy) => (usualMs ?? 0) > deadlineSeconds * 1000;
+
+/** How long a silent device has been so. For any other, the longest gap that it is in, has just had or is used to. */
+export function gapOf(rhythm: Rhythm, lastSeenAt: number, policy: Policy, began: number, now: number): number {
+  const { usualMs, lapseMs, lapseEndedAt } = rhythm;
+  if (hearingOf(rhythm, lastSeenAt, policy, now) === 'silent') return gapOfLength(policy, now - lastSeenAt);
+  // What came before the rollout began is no lapse that its devices can have shared.
+  const sharedMs = Math.min(lapseMs, lapseEndedAt - began);
+  const habitMs = isSlow(rhythm, policy) ? (usualMs ?? 0) : 0;
+  return gapOfLength(
+    policy,
+    Math.max(now - lastSeenAt, now - lapseEndedAt < aftermathMs(policy, lapseMs) ? sharedMs : 0, habitMs),
+  );
 }

@@ -2,9 +2,9 @@ import { warmUpSeconds } from '../../protocol/policy.ts';
 import { type FailureCause, symptomOf } from '../../protocol/states.ts';
 import { activeBank } from '../device/banks.ts';
 import type { FirmwareEvent } from '../device/event.ts';
-import { isInquiring, withOnset, withoutFailure, withStage } from './inquiry.ts';
+import { asOneTry, isInquiring, withOnset, withoutFailure, withStage } from './inquiry.ts';
 import { attemptsUsed, failed, type Member, type Situation } from './member.ts';
-import { keepsRebooting } from './on-release.ts';
+import { rebootLoopOf } from './on-release.ts';
 
 /** Counts what the firmware did since the last report as an attempt, a failure or neither. */
 export function withEvent(situation: Situation): Member {
@@ -48,20 +48,28 @@ function afterTrial(situation: Situation, event: FirmwareEvent & { type: 'left-t
   const wasHeard = event.wasHealthy || event.by === 'revert' || ['soaking', 'soaked'].includes(member.state);
   if (!wasHeard && event.by !== 'expiry') return wentBackByItself(situation, 'fell-back', status.detail);
   if (!wasHeard && attemptsUsed(member) > 1) return wentBackByItself(situation, 'fell-back', status.detail, 1);
-  if (keepsRebooting(situation)) return wentBackByItself(situation, 'reboot-loop', 'It keeps rebooting.');
+  // A loop can take several trials to show, and those are one try.
+  if (rebootLoopOf(situation))
+    return wentBackByItself({ ...situation, member: asOneTry(member) }, 'reboot-loop', 'It keeps rebooting.');
   return exhausted
     ? givenUp(member, 'install', 'Reboots used up each of its trials.', true)
     : { ...member, soaked: false };
 }
 
 /** The board has done the first half of the experiment unasked. What is left is to see it well on its old firmware. */
-function wentBackByItself({ member, rollout }: Situation, cause: FailureCause, reason: string, strikes = 0): Member {
+function wentBackByItself(situation: Situation, cause: FailureCause, reason: string, strikes = 0): Member {
+  const { member, rollout } = situation;
   if (isClosed(member)) return member;
   const onset = { symptom: symptomOf(cause), lasting: true, probe: false, canProbe: false, cameAfterMs: 0 };
-  const holdMs = cause === 'reboot-loop' ? warmUpSeconds(rollout.policy) * 1000 : 0;
+  const loop = cause === 'reboot-loop' ? rebootLoopOf(situation) : null;
+  const holdMs = loop ? warmUpSeconds(rollout.policy) * 1000 : 0;
   // A try can end before any report has shown that it began.
   const trying = isInquiring(member, 'recovered') ? withStage(member, 'retrying') : member;
-  const back = withOnset(withoutFailure(trying), 'returning', { ...onset, holdMs });
+  const back = withOnset({ ...situation, member: withoutFailure(trying) }, 'returning', {
+    ...onset,
+    holdMs,
+    everyMs: loop?.everyMs,
+  });
   return failed(
     withStage(back, 'returning', { strikes: Math.max(back.inquiry?.strikes ?? 0, strikes) }),
     cause,

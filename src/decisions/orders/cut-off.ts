@@ -51,7 +51,7 @@ export function afterCutOff(situation: Situation, news: News, reachability: Reac
     ...situation,
     observed: marked,
     member: {
-      ...withStage(withOnset(member, 'returning', CUT_OFF), 'confirmed', { strikes: 1 }),
+      ...withStage(withOnset({ ...situation, member }, 'returning', CUT_OFF), 'confirmed', { strikes: 1 }),
       failure: 'cut-off',
       reason: 'It lost the network on the release, and came back by itself.',
       excused: weight === 1 && !reachability.othersWereHeard,
@@ -113,5 +113,5 @@ function weightOf(
   if (serverWasAway) return 0;
   const prompt = news.silentAfterSeconds <= Math.min(PROMPT_SECONDS, confirmWithinSeconds(rollout.policy) / 2);
   // After a silence as long as the one that leads to a rollback, an outage is unlikely to end with that very reboot.
-  return !prompt ? 1 : othersWereHeard || afterAccept(member, news) ? ENOUGH : 2;
+  return !prompt ? 1 : (othersWereHeard && !rollout.advice.linksDrop) || afterAccept(member, news) ? ENOUGH : 2;
 }

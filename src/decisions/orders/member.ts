@@ -1,5 +1,7 @@
+import type { Reboot } from '../../protocol/order.ts';
 import type { Policy } from '../../protocol/policy.ts';
 import type { FailureCause, InquiryStage, MemberState, RolloutState } from '../../protocol/states.ts';
+import type { Advice } from '../advice.ts';
 import type { Values } from '../amounts.ts';
 import type { Baseline } from '../device/baseline.ts';
 import type { Observed } from '../device/observe.ts';
@@ -22,6 +24,8 @@ export interface Member {
   soak: Soak | null;
   /** Into its latest symptom, if it has had any. */
   inquiry: Inquiry | null;
+  /** Null unless it has been told to install firmware. */
+  download: Download | null;
   /** How often it has been back as a probe. */
   probes: number;
   failure: FailureCause | null;
@@ -33,6 +37,13 @@ export interface Member {
   floorBlocked: boolean;
   /** When it first accepted the release. */
   acceptedAt: number | null;
+}
+
+/** An agent says nothing between its order and its reboot, so only the end of its download shows that it may have rebooted. */
+export interface Download {
+  /** The hashes of the files that it has yet to fetch. */
+  files: string[];
+  reboot: Reboot;
 }
 
 /**
@@ -57,6 +68,18 @@ export interface Inquiry {
   afterSoak: boolean;
   /** The uptime at which it came, so that another try can be given as long. */
   cameAfterMs: number;
+  /** When it last came, and the time that it takes to come again, if it has done so. */
+  cameAt?: number;
+  everyMs?: number;
+  /** It came with the boot. If it has also done so without the release, it comes on any firmware. */
+  fromBoot?: boolean;
+  onAnyFirmware?: boolean;
+  /** An earlier episode went with the release, and did not come again in the second try. */
+  passedATry?: boolean;
+  /** Others had it without the release, or got over it on the release, while this device was being watched. */
+  shared?: boolean;
+  /** The device is a probe that stayed ill, and the symptom is not over. */
+  stayed?: boolean;
   /** How long it must stay away to count as gone. */
   holdMs: number;
   /** The device could go back as a probe. */
@@ -72,18 +95,6 @@ export interface Soak {
   /** Checks that it has been failing ever since its baseline. */
   excused: string[];
 }
-
-/** What the judge has found that a single device cannot know. */
-export interface Advice {
-  /** Symptoms that the controls share, at one site or at all. A device does not go back for those. */
-  outages: { symptom: string; site: string | null }[];
-  /** Checks for which failing since before the release is no longer an excuse. */
-  unexcused: string[];
-  /** Probes have yet to answer, so the watch goes on past its time. */
-  probing: boolean;
-}
-
-export const NO_ADVICE: Advice = { outages: [], unexcused: [], probing: false };
 
 /** What a rollout's row says to every device in it. */
 export interface Directive {
@@ -131,6 +142,7 @@ export const newMember = (wayBackId: string | null): Member => ({
   soaked: false,
   soak: null,
   inquiry: null,
+  download: null,
   probes: 0,
   failure: null,
   excused: false,

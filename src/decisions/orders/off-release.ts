@@ -2,9 +2,9 @@ import { isDeepStrictEqual as same } from 'node:util';
 import { symptomOf } from '../../protocol/states.ts';
 import { activeBank } from '../device/banks.ts';
 import { type Baseline, baselineOf, isFailing, NO_BASELINE, renewedBaseline, warmUpMsOf } from '../device/baseline.ts';
-import { isRebootLooping } from '../device/boot.ts';
+import { loopsEveryMs } from '../device/boot.ts';
 import { presentTroubles, troubleOf } from '../device/health.ts';
-import { isInquiring, stayedIll, wentWithRelease, withStage } from './inquiry.ts';
+import { gotWellAnyway, isInquiring, isOutage, stayedIll, wentWithRelease, withStage } from './inquiry.ts';
 import type { Inquiry, Member, Situation } from './member.ts';
 
 const REBOOT_LOOP = symptomOf('reboot-loop');
@@ -32,10 +32,12 @@ function withBaseline({ observed: { record }, member, now }: Situation, cleared:
   );
   if (known && cleared === null && !failedSince && same(known.checks, health.checks) && member.soak?.wellSince === null)
     return member;
-  const baseline: Baseline =
-    known && member.attempts > 0
-      ? renewedBaseline(known, health, cleared, now)
-      : { ...baselineOf(health, now), cleared: isRebootLooping(boot, now) ? [REBOOT_LOOP] : [] };
+  const isFirst = !known || member.attempts === 0;
+  const baseline: Baseline = isFirst ? baselineOf(health, now) : renewedBaseline(known, health, cleared, now);
+  if (cleared === REBOOT_LOOP) baseline.rebootsAfter = now;
+  // A device in trial that met a bout of power cuts is simply tried again.
+  const rebootsEveryMs = isFirst || (cleared === REBOOT_LOOP && member.inquiry?.probe) ? loopsEveryMs(boot, now) : null;
+  if (rebootsEveryMs !== null) baseline.rebootsEveryMs = rebootsEveryMs;
   return { ...member, soak: { baseline, wellSince: null, excused: [] } };
 }
 
@@ -44,7 +46,13 @@ function afterGoingBack(situation: Situation, inquiry: Inquiry): Member {
   const { observed, rollout, now } = situation;
   const { health, boot } = observed.record;
   const { symptom, holdMs, since, probe } = inquiry;
-  const member = { ...situation.member, soaked: probe && situation.member.soaked };
+  const shared =
+    inquiry.shared === true || isOutage(situation, symptom) || (probe && rollout.advice.over?.includes(symptom));
+  const member = {
+    ...situation.member,
+    inquiry: { ...inquiry, shared: shared === true },
+    soaked: probe && situation.member.soaked,
+  };
   const baseline = member.soak?.baseline ?? NO_BASELINE;
   const trouble = troubleOf(health, symptom);
   const failing = isFailing(health, baseline, symptom);
@@ -54,17 +62,24 @@ function afterGoingBack(situation: Situation, inquiry: Inquiry): Member {
 
   const gone = failing ? inquiry.alsoHad?.find((other) => !isFailing(health, baseline, other)) : undefined;
   if (gone !== undefined) {
-    const another = { symptom: gone, alsoHad: [], strikes: 0, episodes: 1, lasting: true, since: now };
+    const another = { symptom: gone, alsoHad: [], shared: false, strikes: 0, episodes: 1, lasting: true, since: now };
     return { ...withStage(member, 'returning', another), reason: `It failed its checks: ${gone}.` };
   }
 
-  const stillLoops = symptom === REBOOT_LOOP && since !== null && isRebootLooping(boot, now, since);
+  const stillLoops = symptom === REBOOT_LOOP && since !== null && loopsEveryMs(boot, now, since, 2) !== null;
   const counted = { ...member, probes: member.probes + Number(probe) };
   const { maxAttempts } = rollout.policy;
-  if (failing || stillLoops) return withBaseline({ ...situation, member: stayedIll(counted, maxAttempts) }, symptom);
+  if (failing || stillLoops) {
+    const onAnyFirmware =
+      inquiry.onAnyFirmware === true || (inquiry.fromBoot === true && trouble?.fromBoot === true && !shared);
+    return withBaseline(
+      { ...situation, member: stayedIll(withStage(counted, 'returning', { onAnyFirmware }), maxAttempts) },
+      symptom,
+    );
+  }
   const lastReboot = symptom === REBOOT_LOOP ? (boot.unorderedReboots.at(-1) ?? 0) : 0;
   if (now - Math.max(since ?? now, lastReboot) < holdMs) return withStage(member, 'returning', { since: since ?? now });
-  const decided = wentWithRelease(counted, maxAttempts, inquiry.lasting);
+  const decided = shared ? gotWellAnyway(counted, maxAttempts) : wentWithRelease(counted, maxAttempts, inquiry.lasting);
   const renewed = { ...renewedBaseline(baseline, health, null, now), rebootsAfter: now };
   return { ...decided, soak: { baseline: renewed, wellSince: null, excused: [] } };
 }
@@ -74,6 +89,6 @@ function afterClearing({ observed, member, now }: Situation, { symptom, since, h
   const failing = isFailing(observed.record.health, member.soak?.baseline ?? NO_BASELINE, symptom);
   if (failing) return withStage(member, 'cleared');
   return now - (since ?? now) >= holdMs
-    ? withStage(member, 'recovered')
+    ? withStage(member, 'recovered', { stayed: false })
     : withStage(member, 'cleared', { since: since ?? now });
 }

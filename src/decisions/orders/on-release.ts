@@ -1,10 +1,11 @@
 import { warmUpSeconds } from '../../protocol/policy.ts';
 import { type FailureCause, symptomOf } from '../../protocol/states.ts';
 import { type Checkup, checkUp, NO_BASELINE, type Symptom, warmUpMsOf } from '../device/baseline.ts';
-import { isRebootLooping, recentReboots } from '../device/boot.ts';
+import { loopsEveryMs } from '../device/boot.ts';
+import { troubleOf } from '../device/health.ts';
 import { startsUsed } from '../device/trial.ts';
-import { isInquiring, withOnset, withoutFailure, withStage } from './inquiry.ts';
-import { failed, type Member, type Situation } from './member.ts';
+import { isInquiring, isOutage, withOnset, withoutFailure, withStage } from './inquiry.ts';
+import { failed, type Inquiry, type Member, type Situation } from './member.ts';
 import { isWatched } from './watch.ts';
 import { earlierRelease } from './way-back.ts';
 
@@ -61,13 +62,13 @@ function backOnRelease(situation: Situation, member: Member): Member {
 }
 
 function withSoak(situation: Situation, { symptoms, pending, excused }: Checkup): Member {
-  const { observed, member, rollout, now } = situation;
+  const { observed, member, now } = situation;
   const { record, rebooted } = observed;
   const baseline = baselineIn(situation);
   const known = member.soak ? member.soak.wellSince : record.health.healthySince;
   const unbroken = symptoms.length === 0 && pending.every(({ habitual }) => habitual);
   const wellSince = unbroken ? ((rebooted ? null : known) ?? now) : null;
-  const longEnough = wellSince !== null && now - wellSince >= rollout.policy.soakSeconds * 1000;
+  const longEnough = wellSince !== null && now - wellSince >= soakMsOf(situation);
   const soaked = member.soaked || (longEnough && pending.length === 0 && !owesRestart(situation));
   const isOpen = (floors: number[]) => typeof earlierRelease(situation, floors) !== 'string';
   return {
@@ -77,6 +78,18 @@ function withSoak(situation: Situation, { symptoms, pending, excused }: Checkup)
     soak: { baseline, wellSince: soaked ? null : wellSince, excused },
     floorBlocked: record.trial !== null && isOpen([]) && !isOpen(record.banks.floors),
   };
+}
+
+/** How long a second try must last for the symptom to come again at the rate that was seen. */
+const timeToRecur = ({ cameAfterMs, everyMs = 0 }: Inquiry) => Math.max(2 * cameAfterMs, 3 * everyMs);
+
+/** What has come once or twice gets the time to come again. The chance of a symptom in one try is reckoned for two soaks. */
+function soakMsOf(situation: Situation): number {
+  const { member, rollout, observed, now } = situation;
+  const soakMs = rollout.policy.soakSeconds * 1000;
+  const rebootsEveryMs = loopsEveryMs(observed.record.boot, now, baselineIn(situation).rebootsAfter, 2);
+  const wantedMs = member.inquiry?.stage === 'retrying' ? timeToRecur(member.inquiry) : 6 * (rebootsEveryMs ?? 0);
+  return Math.min(Math.max(wantedMs, soakMs), 2 * soakMs);
 }
 
 /** Two starts run the firmware, and the third applies the accept. */
@@ -95,34 +108,38 @@ export function owesRestart({ observed: { record, model }, rollout }: Situation)
 /** The symptom under inquiry comes first, then those that have lasted, and one that is an outage last. */
 function worstSymptom(situation: Situation, { symptoms }: Checkup): Symptom | undefined {
   const { member } = situation;
-  const all = keepsRebooting(situation)
-    ? [...symptoms, { name: REBOOT_LOOP, lasting: true, fromBoot: false }]
-    : symptoms;
+  const loop = rebootLoopOf(situation);
+  const all = loop?.goesOn ? [...symptoms, loop] : symptoms;
   const rank = ({ name }: Symptom) => (isOutage(situation, name) ? 2 : Number(name !== member.inquiry?.symptom));
   return all.toSorted((a, b) => rank(a) - rank(b) || Number(b.lasting) - Number(a.lasting))[0];
 }
 
-/** A trial ends after a few starts, so a loop that is being tested for the second time has to show in fewer. */
-export function keepsRebooting(situation: Situation): boolean {
-  const { observed, member, now } = situation;
-  const { rebootsAfter, cleared } = baselineIn(situation);
-  const { boot } = observed.record;
-  if (cleared.includes(REBOOT_LOOP)) return false;
-  const retried = member.inquiry?.symptom === REBOOT_LOOP && isInquiring(member, 'recovered', 'retrying');
-  return retried ? recentReboots(boot, now, rebootsAfter) >= 2 : isRebootLooping(boot, now, rebootsAfter);
-}
+/** A device that kept rebooting before the release has a symptom only if it does so this many times as often. */
+const MORE_OFTEN = 4;
 
-function isOutage({ rollout: { advice, policy }, values }: Situation, name: string): boolean {
-  return advice.outages.some(
-    ({ symptom, site }) => symptom === name && [null, values[policy.siteAttribute]].includes(site),
-  );
+/** A trial ends after a few starts, so a loop that is being tested for the second time has to show in fewer. */
+export function rebootLoopOf(situation: Situation): (Symptom & { goesOn: boolean }) | null {
+  const { observed, member, rollout, now } = situation;
+  const { rebootsAfter, rebootsEveryMs = Infinity } = baselineIn(situation);
+  const { boot } = observed.record;
+  const retried = member.inquiry?.symptom === REBOOT_LOOP && isInquiring(member, 'recovered', 'retrying');
+  const gapMs = loopsEveryMs(boot, now, rebootsAfter, retried ? 2 : undefined);
+  if (gapMs === null || MORE_OFTEN * gapMs >= rebootsEveryMs) return null;
+  const quietMs = now - (boot.unorderedReboots.at(-1) ?? 0);
+  const lasting = quietMs <= rollout.policy.deadlineSeconds * 1000;
+  // Crashes come at random, so one gap in eight is more than twice the mean.
+  return { name: REBOOT_LOOP, lasting, fromBoot: false, everyMs: 2 * gapMs, goesOn: quietMs <= gapMs };
 }
 
 /**
  * In trial, going back costs little, so the device goes at once. So does one that has no trial and has yet to soak.
  * Once accepted, it waits to be chosen as a probe.
  */
-function withSymptom(situation: Situation, { name, lasting, fromBoot }: Symptom, { symptoms }: Checkup): Member {
+function withSymptom(
+  situation: Situation,
+  { name, lasting, fromBoot, everyMs }: Symptom,
+  { symptoms }: Checkup,
+): Member {
   const { observed, member, rollout } = situation;
   const { trial, boot, health } = observed.record;
   const { policy } = rollout;
@@ -133,6 +150,8 @@ function withSymptom(situation: Situation, { name, lasting, fromBoot }: Symptom,
     symptom: name,
     alsoHad: symptoms.filter((other) => other.lasting && other.name !== name).map((other) => other.name),
     lasting,
+    fromBoot,
+    everyMs,
     probe,
     canProbe: probe && canProbe(situation),
     cameAfterMs: boot.uptimeSeconds * 1000,
@@ -141,7 +160,7 @@ function withSymptom(situation: Situation, { name, lasting, fromBoot }: Symptom,
   const cameAgain = isInquiring(member, 'retrying') && member.inquiry?.symptom === name;
   const chosen = member.state === 'rolling-back' || cameAgain || !member.soaked;
   const goesBack = probe ? chosen && onset.canProbe && !outage : !outage;
-  const ill = withoutFailure(withOnset(member, goesBack ? 'returning' : 'ill', onset));
+  const ill = withoutFailure(withOnset(situation, goesBack ? 'returning' : 'ill', onset));
   if (outage) return ill;
   const how = health.failing.includes(name) ? 'failed its checks:' : 'no longer reports its check';
   const [cause, reason]: [FailureCause, string] =
@@ -155,16 +174,25 @@ function canProbe(situation: Situation): boolean {
   return hasWayBack && !pinned && member.rollbackAttempts < rollout.policy.maxAttempts && member.probes < MOST_PROBES;
 }
 
-function withoutSymptom({ member, rollout, observed, now }: Situation, judged: boolean): Member {
+function withoutSymptom({ member, rollout, observed: { record }, now }: Situation, judged: boolean): Member {
   const { inquiry } = member;
   const soakMs = rollout.policy.soakSeconds * 1000;
   if (inquiry?.stage === 'ill') {
     // A symptom that keeps coming is not over each time that it pauses.
+    const { everyMs = 0, episodes, probe } = inquiry;
     const since = inquiry.since ?? now;
-    const flapping = judged && inquiry.probe && inquiry.episodes > 1 && now - since < soakMs;
-    return flapping ? withStage(member, 'ill', { since, lasting: false }) : withStage(withoutFailure(member), 'passed');
+    const keepsComing = judged && probe && (episodes > 1 || everyMs > 0) && now - since < Math.max(soakMs, everyMs);
+    if (!keepsComing) return withStage(withoutFailure(member), 'passed');
+    const isChosen = member.state === 'rolling-back' && inquiry.canProbe;
+    return isChosen ? withStage(member, 'returning') : withStage(member, 'ill', { since, lasting: false });
+  }
+  if (inquiry?.stayed) {
+    const { failingSince = null, changedAt = record.boot.unorderedReboots.at(-1) ?? 0 } =
+      troubleOf(record.health, inquiry.symptom) ?? {};
+    const goesOn = judged && (failingSince !== null || now - changedAt < inquiry.holdMs);
+    return withStage(member, 'passed', { stayed: goesOn });
   }
   if (inquiry?.stage !== 'retrying') return member;
-  const outlasted = !observed.record.trial && now - (inquiry.since ?? now) >= 2 * inquiry.cameAfterMs + soakMs;
+  const outlasted = !record.trial && now - (inquiry.since ?? now) >= timeToRecur(inquiry) + soakMs;
   return (inquiry.probe ? outlasted || !judged : member.soaked) ? withStage(member, 'passed') : member;
 }

@@ -1,3 +1,4 @@
+import { keepsWatchOpen } from '../advice.ts';
 import type { Assignment, Directive } from './member.ts';
 
 /** A device is watched until a whole watch has passed since its rollout's last wave, and since its own accept. */
@@ -11,6 +12,5 @@ export function endOfWatch(
   return Math.max(watchUntil, member.acceptedAt + policy.watchSeconds * 1000);
 }
 
-/** The watch goes on past its time while probes or an outage leave the verdict open. */
 export const isWatched = ({ rollout, member }: Assignment, now: number) =>
-  now < endOfWatch(rollout, member) || rollout.advice.probing || rollout.advice.outages.length > 0;
+  now < endOfWatch(rollout, member) || keepsWatchOpen(rollout.advice);

@@ -1,6 +1,6 @@
 import type { Policy } from '../../protocol/policy.ts';
 import type { Verdict } from '../../protocol/verdict.ts';
-import type { Background } from './background.ts';
+import type { Background, Outage } from './background.ts';
 import type { Evidence } from './evidence.ts';
 import type { Finding } from './findings.ts';
 import type { Suspicion } from './probes.ts';
@@ -14,12 +14,27 @@ export interface WaveStatus {
   isLast: boolean;
   /** Devices that belong in it and have yet to be told to update. */
   waiting: number;
+  /** Devices that no wave has taken, and that could be told now. */
+  available: number;
+  /** The rollout has no more waves to open or pass. */
+  completed: boolean;
+  /** A person has overruled the doubt about it. */
+  waived: boolean;
   /** It has been open for longer than the deadline. */
   overdue: boolean;
 }
 
 export type Ruling = Pick<Verdict, 'outcome' | 'sentence'> &
-  Partial<Pick<Verdict, 'confinedTo' | 'symptom' | 'couldMiss'>>;
+  Partial<Pick<Verdict, 'confinedTo' | 'symptom' | 'couldMiss'>> & { oneMore?: true };
+
+const ruling =
+  (outcome: Verdict['outcome']) =>
+  (sentence: string): Ruling => ({ outcome, sentence });
+export const [fail, inconclusive, waiting] = [ruling('fail'), ruling('inconclusive'), ruling('waiting')];
+
+/** A good release reaches these odds, in any one test, in at most one rollout of that many. */
+export const ODDS_TO_FAIL = 400;
+export const ODDS_TO_PAUSE = 40;
 
 /** What the release's other rollouts add to the judging of one. */
 export interface Elsewhere {
@@ -37,6 +52,8 @@ export interface Case {
   policy: Policy;
   wave: WaveStatus;
   background: Background;
+  /** Those that offers and accepts wait for. */
+  outages: Outage[];
   finding: Finding | undefined;
   suspicions: Suspicion[];
   provenElsewhere: number;

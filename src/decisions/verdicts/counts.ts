@@ -3,7 +3,7 @@ import { counting, countOf } from '../amounts.ts';
 import type { Case, Ruling } from './case.ts';
 import { type Cohort, type Evidence, isInquiring, outcomeOf } from './evidence.ts';
 import { shareThatCouldHide } from './odds.ts';
-import { percent, share } from './wording.ts';
+import { percent, share, showed } from './wording.ts';
 
 export function passed({ evidence, all, tried }: Case): Ruling {
   if (tried === 0) return { outcome: 'pass', sentence: 'No device that is online needs the release.' };
@@ -24,6 +24,19 @@ export function passed({ evidence, all, tried }: Case): Ruling {
   };
 }
 
+/** What else a person should know, whatever the outcome. */
+export function asidesOf({ background: { cures = [] }, outages, suspicions, policy }: Case): string[] {
+  const atSites = outages.flatMap(({ symptom, site }) => (site === null ? [] : `${site} (${symptom.trim()})`));
+  const shared = suspicions.filter(({ explained }) => explained);
+  return [
+    ...cures.map((check) => `The release cures the check ${check}, which fails without it.`),
+    ...shared.map(({ symptom, devices }) => `${devices} ${showed(symptom)}, as devices without the release do.`),
+    ...(atSites.length > 0
+      ? [`Offers and accepts wait for an outage at ${policy.siteAttribute} ${atSites.slice(0, 5).join(', ')}.`]
+      : []),
+  ];
+}
+
 /** A control can fail several checks, so this is the count for the commonest one. */
 function controlsOf(evidence: Evidence): Verdict['controls'] {
   const failing = new Map<string, number>();
@@ -33,7 +46,7 @@ function controlsOf(evidence: Evidence): Verdict['controls'] {
 }
 
 /** The figures that go with every verdict. */
-export function countsOf({ evidence, all, tried }: Case, symptom: string | null = null) {
+export function countsOf({ evidence, background, all, tried }: Case, symptom: string | null = null) {
   const { cohorts } = evidence;
   const inquiries = cohorts.filter(({ inquiry }) => inquiry && (symptom === null || inquiry.symptom === symptom));
   const staged = (...stages: string[]) => counting(inquiries, ({ inquiry }) => stages.includes(inquiry?.stage ?? ''));
@@ -43,10 +56,11 @@ export function countsOf({ evidence, all, tried }: Case, symptom: string | null 
     symptom: symptom?.trim() ?? null,
     updated: { devices: tried, proven: all.proven, failed: counting(cohorts, isFailing), silent: all.silent },
     controls: controlsOf(evidence),
+    cures: background.cures,
     probes: {
       underWay: staged('returning'),
       recovered: counting(inquiries, ({ inquiry }) => inquiry?.struck),
-      stayedIll: staged('cleared'),
+      stayedIll: counting(inquiries, ({ inquiry }) => inquiry?.stage === 'cleared' || inquiry?.stayed),
       cameAgain: staged('confirmed'),
     },
   };

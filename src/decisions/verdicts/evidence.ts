@@ -1,10 +1,21 @@
 import type { FailureCause, Hearing, InquiryStage, MemberState } from '../../protocol/states.ts';
-import { counting, countOf, valueIn, type Values } from '../amounts.ts';
+import { counting, sum, valueIn, type Values } from '../amounts.ts';
 
-/** Devices that have been told to update, and are alike in everything that a verdict depends on. */
-export interface Cohort {
+/** Devices that are alike in how they are heard and in what they fail. */
+interface Group {
   values: Values;
   count: number;
+  hearing: Hearing;
+  /** See `gapOf`. */
+  gap: number;
+  /** Their usual gap between two reports is longer than the deadline. */
+  slow: boolean;
+  /** The checks that they fail now, since however long. */
+  failing: readonly string[];
+}
+
+/** Devices that have been told to update, and are alike in everything that a verdict depends on. */
+export interface Cohort extends Group {
   wave: number;
   state: MemberState;
   /** It has soaked, and its metrics have been measured if the policy asks for that. */
@@ -12,15 +23,19 @@ export interface Cohort {
   overdue: boolean;
   failure: FailureCause | null;
   excused: boolean;
-  hearing: Hearing;
-  /** Its usual gap between two reports is longer than the deadline. */
-  slow: boolean;
+  /** It runs the release now. */
+  runs: boolean;
+  /** It has files to fetch, or has not been told to reboot, so its silence is not the release's doing. */
+  fetching: boolean;
   /** Checks that it has been failing since before the release. */
   excusedChecks: string[];
   inquiry: {
     symptom: string;
     stage: InquiryStage;
     struck: boolean;
+    stayed: boolean;
+    passedATry: boolean;
+    onAnyFirmware: boolean;
     lasting: boolean;
     recurrent: boolean;
     afterSoak: boolean;
@@ -30,11 +45,7 @@ export interface Cohort {
 }
 
 /** Devices of the model that have not been told to update. */
-export interface Controls {
-  values: Values;
-  hearing: Hearing;
-  count: number;
-}
+export type Controls = Group;
 
 /** What one symptom has done among controls since the rollout began. */
 export interface ControlSymptom {
@@ -62,15 +73,13 @@ export interface Evidence {
   cohorts: Cohort[];
   controls: Controls[];
   controlSymptoms: ControlSymptom[];
-  /** For each of `widelyExcused(cohorts)`: the controls that fail it now, since however long. */
-  controlsFailing: Record<string, number>;
   shifts: Shift[];
 }
 
 export type Outcome =
   | 'busy'
   | 'proven'
-  /** Still reporting, but past the deadline of a step. */
+  /** Past the deadline of a step, and not lost to the release. */
   | 'stalled'
   /** It has a symptom, or has gone back for one, and the inquiry is not over. */
   | 'suspect'
@@ -82,12 +91,12 @@ export type Outcome =
 /** From this many episodes on, a symptom that passes each time is a pattern. */
 export const RECURRENT_EPISODES = 3;
 
-export function outcomeOf({ state, soaked, overdue, failure, excused, hearing, inquiry }: Cohort): Outcome {
+export function outcomeOf({ state, soaked, overdue, failure, excused, hearing, fetching, inquiry }: Cohort): Outcome {
   const open = inquiry && ['ill', 'returning', 'recovered'].includes(inquiry.stage);
   if (failure && !open) return excused || failure === 'install' || failure === 'changed' ? 'unable' : 'failed';
   // A device that cannot leave its trial cannot finish its inquiry.
   if (failure && state === 'stranded') return 'failed';
-  if (hearing === 'silent') return 'silent';
+  if (hearing === 'silent') return fetching ? 'stalled' : 'silent';
   if (soaked) return failure && inquiry?.stage !== 'recovered' ? 'suspect' : 'proven';
   // With no trial and no way back, it can be ill before it has soaked, and has no step left to take.
   if (failure && state === 'accepted') return 'suspect';
@@ -106,15 +115,16 @@ export const symptomsIn = ({ cohorts }: Evidence) => [
   ...new Set(cohorts.flatMap(({ inquiry }) => (inquiry ? [inquiry.symptom] : []))),
 ];
 
-/** Checks that at least half of the updated devices have been failing since before the release. */
-export function widelyExcused(cohorts: readonly Cohort[]): string[] {
-  const names = new Set(cohorts.flatMap(({ excusedChecks }) => excusedChecks));
-  const excusing = (name: string) => counting(cohorts, ({ excusedChecks }) => excusedChecks.includes(name));
-  return [...names].filter((name) => excusing(name) >= countOf(cohorts) / 2);
-}
+export const isHeard = ({ hearing }: Group) => hearing !== 'silent';
+
+export const triedIn = (cohorts: readonly Cohort[]) => counting(cohorts, (cohort) => outcomeOf(cohort) !== 'unable');
+
+/** The controls that have had the symptom since the rollout began, those that have it now, or its onsets among them. */
+export const ofControls = ({ controlSymptoms }: Evidence, symptom: string, what: 'ever' | 'now' | 'onsets') =>
+  sum(controlSymptoms.map((group) => (group.symptom === symptom ? group[what] : 0)));
 
 export function among(evidence: Evidence, test: (values: Values) => boolean): Evidence {
-  const kept = <Group extends { values: Values }>(groups: Group[]) => groups.filter(({ values }) => test(values));
+  const kept = <One extends { values: Values }>(groups: One[]) => groups.filter(({ values }) => test(values));
   const { cohorts, controls, controlSymptoms } = evidence;
   return { ...evidence, cohorts: kept(cohorts), controls: kept(controls), controlSymptoms: kept(controlSymptoms) };
 }

@@ -1,16 +1,24 @@
 import type { Policy } from '../../protocol/policy.ts';
 import type { Verdict } from '../../protocol/verdict.ts';
+import { GAP } from '../../protocol/states.ts';
 import { counting, countOf, sum, valueIn } from '../amounts.ts';
+import { type Background, NOTABLE_SHARE } from './background.ts';
+import { chanceInABoot, chanceOf } from './chance.ts';
 import {
-  type Background,
-  chanceOf,
-  hearingOfControls,
-  silentShareAtMost,
-  withoutDarkSites,
-  withoutRelease,
-} from './background.ts';
-import { among, at, type Cohort, type Evidence, outcomeOf, type Shift, splitBy, symptomsIn } from './evidence.ts';
-import { oddsAgainstAllowance, oddsAgainstShare, oddsOfMajority, shareAtMost } from './odds.ts';
+  among,
+  at,
+  type Cohort,
+  type Controls,
+  type Evidence,
+  ofControls,
+  outcomeOf,
+  type Shift,
+  splitBy,
+  symptomsIn,
+  triedIn,
+} from './evidence.ts';
+import { oddsAgainstAllowance, oddsAgainstControls, oddsOfMajority } from './odds.ts';
+import { controlsFailing, withoutDarkSites, withoutRelease, witnessesOf } from './sides.ts';
 import { share, showed } from './wording.ts';
 
 /** One way in which the release may be bad, and how strongly the evidence says so. */
@@ -29,16 +37,12 @@ interface Test {
   weigh(part: Evidence, hits: number, tried: number): { odds: number; sentence: string };
 }
 
-/** Reboots upset a few devices, and controls do not reboot. So only a larger share than this is held against controls. */
-export const NOTABLE_SHARE = 0.05;
-
 /** The least share of devices on which a symptom is allowed to come and go twice by chance. */
 const LEAST_TOLERANCE = 0.001;
+/** The same for failures of every kind together, which include those of boards that are broken in a way of their own. */
+const ANY_FAILURE = 0.005;
 const MARGIN = 2;
 const LEAST_SILENT_SHARE = 0.01;
-
-/** Trouble at this many sites without controls is not the outage of one of them. */
-const MANY_SITES = 3;
 
 /** Everything that speaks against the release, strongest first. */
 export function findings(evidence: Evidence, background: Background, policy: Policy): Finding[] {
@@ -49,14 +53,17 @@ export function findings(evidence: Evidence, background: Background, policy: Pol
   return [
     ...symptoms.flatMap((symptom) => {
       const comparable = withControlsAtItsSite(evidence, symptom, background, policy);
+      const usual = (chance: number) => Math.max(MARGIN * chance, NOTABLE_SHARE);
       return [
         ...run(cameAgain(symptom, MARGIN * chance(symptom) ** 2), evidence),
-        ...run(wentWithIt(symptom), comparable),
-        ...run(illOnlyOnIt(symptom, chance(symptom)), comparable),
+        ...(Object.hasOwn(background.outageOnsets, symptom)
+          ? []
+          : run(wentWithIt(symptom, usual(chanceInABoot(symptom, evidence, background))), comparable)),
+        ...run(illOnlyOnIt(symptom, usual(chance(symptom))), comparable),
       ];
     }),
-    ...run(cameAgain(null, MARGIN * sum(symptoms.map((symptom) => chance(symptom) ** 2))), evidence),
-    ...run(wentSilent, lit),
+    ...run(cameAgain(null, ANY_FAILURE + MARGIN * sum(symptoms.map((symptom) => chance(symptom) ** 2))), evidence),
+    ...[...silencesIn(lit)].flatMap((gap) => run(wentSilent(gap), lit)),
     ...evidence.shifts.map(shifted),
   ].sort((a, b) => b.odds - a.odds);
 }
@@ -82,19 +89,19 @@ const cameAgain = (symptom: string | null, tolerance: number): Test => ({
 });
 
 /** Overwhelming evidence needs no second try: a lasting or recurring symptom that the controls have not had at all. */
-const wentWithIt = (symptom: string): Test => ({
+const wentWithIt = (symptom: string, usual: number): Test => ({
   symptom,
   hit: ({ inquiry, excused }) =>
     inquiry?.symptom === symptom &&
     !excused &&
     (inquiry.recurrent || (inquiry.lasting && inquiry.struck && inquiry.stage !== 'passed')),
   weigh(part, hits, tried) {
-    const fresh = counting(part.controls, ({ hearing }) => hearing === 'fresh');
-    const odds = oddsAgainstShare(hits, tried, Math.max(shareAtMost(everHad(part, symptom), fresh), NOTABLE_SHARE));
+    const devices = counting(part.controls, wasThere);
+    const off = { devices, failing: Math.min(ofControls(part, symptom, 'ever'), devices) };
     const back = counting(part.cohorts, (cohort) => cohort.inquiry?.symptom === symptom && cohort.inquiry.struck);
     const outcome = back > 0 ? `${back} went back and recovered` : 'it keeps coming';
     return {
-      odds,
+      odds: oddsAgainstControls({ devices: tried, failing: hits }, off, usual),
       sentence: `${share(hits, tried)} updated devices ${showed(symptom)}; ${outcome}, and ${controlsThatHad(part, symptom)}`,
     };
   },
@@ -104,23 +111,23 @@ const wentWithIt = (symptom: string): Test => ({
  * Devices on the release are ill now, while those without it, probes included, are well now. A late fault shows first
  * in the earliest waves, so those are also weighed by themselves.
  */
-function illOnlyOnIt(symptom: string, chance: number): Test {
-  const hit = (cohort: Cohort) =>
-    at(cohort, symptom, 'ill') && cohort.inquiry?.lasting === true && cohort.hearing === 'fresh';
+function illOnlyOnIt(symptom: string, usual: number): Test {
+  const hit = (cohort: Cohort) => at(cohort, symptom, 'ill') && cohort.inquiry?.lasting === true && isFresh(cohort);
   return {
     symptom,
     hit,
     weigh(part) {
-      const { devices, failing } = withoutRelease(part, symptom, true);
-      const tolerated = Math.max(shareAtMost(failing, devices), MARGIN * chance, NOTABLE_SHARE);
+      const { devices, failing } = withoutRelease(part, symptom, symptom.startsWith(' ') ? wasThere : isFresh);
+      // A control that was away when it fell ill has had no onset.
+      const off = { devices, failing: Math.min(Math.max(failing, controlsFailing(part, symptom).failing), devices) };
       const waves = part.durations.length;
       const weighed = part.durations.map((_, index) => {
-        const cohorts = part.cohorts.filter(({ wave }) => wave <= index + 1);
-        const [hits, tried] = [counting(cohorts, hit), counting(cohorts, (cohort) => outcomeOf(cohort) !== 'unable')];
+        const cohorts = part.cohorts.filter((cohort) => cohort.wave <= index + 1 && cohort.runs);
+        const on = { failing: counting(cohorts, hit), devices: triedIn(cohorts) };
         const which = index + 1 < waves ? `devices updated by wave ${index + 1}` : 'updated devices';
         return {
-          odds: hits < 2 ? 0 : oddsAgainstShare(hits, tried, tolerated) / waves,
-          sentence: `${share(hits, tried)} ${which} ${showed(symptom)} and stayed so, against ${share(failing, devices)} that ran the earlier firmware at the same time`,
+          odds: on.failing < 2 ? 0 : oddsAgainstControls(on, off, usual) / waves,
+          sentence: `${share(on.failing, on.devices)} ${which} ${showed(symptom)} and stayed so, against ${share(off.failing, off.devices)} that ran the earlier firmware at the same time`,
         };
       });
       return weighed.reduce((best, next) => (next.odds > best.odds ? next : best));
@@ -128,31 +135,44 @@ function illOnlyOnIt(symptom: string, chance: number): Test {
   };
 }
 
-/** A device that is lost cannot be sent back to see, so silence is held against the controls alone. */
-const wentSilent: Test = {
+/**
+ * A device that is lost cannot be sent back to see, so silence is held against the controls alone, length for length.
+ * Links that drop come back, so the longer a silence lasts, the fewer controls share it.
+ */
+const wentSilent = (gap: number): Test => ({
   symptom: ' silent',
-  hit: (cohort) => outcomeOf(cohort) === 'silent',
+  hit: (cohort) => outcomeOf(cohort) === 'silent' && Math.max(cohort.gap, GAP.deadline) >= gap,
   weigh(part, hits, tried) {
-    const { silent, heard } = hearingOfControls(part);
+    const { missing, heard } = witnessesOf(part, gap);
+    const long = gap > GAP.deadline ? ` for ${2 ** (gap - GAP.deadline)} deadlines` : '';
     return {
-      odds: oddsAgainstShare(hits, tried, Math.max(silentShareAtMost(part), LEAST_SILENT_SHARE)),
-      sentence: `${share(hits, tried)} updated devices went silent, against ${share(silent, silent + heard)} not yet updated`,
+      odds: oddsAgainstControls(
+        { devices: tried, failing: hits },
+        { devices: missing + heard, failing: missing },
+        LEAST_SILENT_SHARE,
+      ),
+      sentence: `${share(hits, tried)} updated devices went silent${long}, against ${share(missing, missing + heard)} not yet updated`,
     };
   },
-};
+});
+
+const silencesIn = ({ cohorts }: Evidence) =>
+  new Set(cohorts.flatMap((cohort) => (outcomeOf(cohort) === 'silent' ? Math.max(cohort.gap, GAP.deadline) : [])));
 
 function shifted({ metric, direction, tolerance, compared: devices, beyond }: Shift): Finding {
   const sentence = `${metric} ${direction} by more than ${tolerance} on ${share(beyond, devices)} updated devices, against the controls`;
   return { odds: oddsOfMajority(beyond, devices), symptom: metric, sentence, confinedTo: null };
 }
 
-const everHad = ({ controlSymptoms }: Evidence, symptom: string) =>
-  sum(controlSymptoms.filter((group) => group.symptom === symptom).map(({ ever }) => ever));
+const isFresh = ({ hearing }: Controls) => hearing === 'fresh';
+
+/** Only a device that has been heard all along has shown what comes and goes. */
+const wasThere = (control: Controls) => isFresh(control) && control.gap === 0;
 
 function controlsThatHad(evidence: Evidence, symptom: string): string {
   const controls = countOf(evidence.controls);
   return controls > 0
-    ? `${share(everHad(evidence, symptom), controls)} not yet updated have had it since the rollout began`
+    ? `${share(ofControls(evidence, symptom, 'ever'), controls)} not yet updated have had it since the rollout began`
     : 'no controls were left';
 }
 
@@ -161,16 +181,16 @@ function withControlsAtItsSite(evidence: Evidence, symptom: string, { outages }:
   const out = outages.filter((outage) => outage.symptom === symptom).map(({ site }) => site);
   if (out.includes(null)) return among(evidence, () => false);
   const uncontrolled = [...splitBy(evidence, policy.siteAttribute)]
-    .filter(([, part]) => symptomsIn(part).includes(symptom) && withoutRelease(part, symptom, true).devices === 0)
+    .filter(([, part]) => symptomsIn(part).includes(symptom) && withoutRelease(part, symptom, isFresh).devices === 0)
     .map(([site]) => site);
-  const left = new Set<string | null | undefined>([...out, ...(uncontrolled.length < MANY_SITES ? uncontrolled : [])]);
+  const left = new Set<string | null | undefined>([...out, ...uncontrolled]);
   return among(evidence, (values) => !left.has(valueIn(values, policy.siteAttribute)));
 }
 
 function applied(test: Test, evidence: Evidence, spreadBy: readonly string[]): Finding[] {
   const tally = ({ cohorts }: Evidence) => ({
     hits: counting(cohorts, (cohort) => test.hit(cohort)),
-    tried: counting(cohorts, (cohort) => outcomeOf(cohort) !== 'unable'),
+    tried: triedIn(cohorts),
   });
   const all = tally(evidence);
   // One device is an anecdote, however long the odds against it look.

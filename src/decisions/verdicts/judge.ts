@@ -1,23 +1,16 @@
 import type { Policy } from '../../protocol/policy.ts';
 import type { Verdict } from '../../protocol/verdict.ts';
 import { countOf } from '../amounts.ts';
-import { type Background, nextBackground } from './background.ts';
+import type { Advice } from '../advice.ts';
+import { type Background, nextBackground, outagesThatHold } from './background.ts';
 import type { Case, Elsewhere, Ruling, WaveStatus } from './case.ts';
-import { countsOf, passed } from './counts.ts';
+import { asidesOf, countsOf, passed } from './counts.ts';
 import { type Evidence, outcomeOf } from './evidence.ts';
 import { lapsedExcuses, type Suspicion, suspicionsIn } from './probes.ts';
 import { strongestFinding } from './release.ts';
-import {
-  allFailed,
-  blamesRelease,
-  condemned,
-  doubted,
-  outage,
-  overLimit,
-  probing,
-  tooSilent,
-  unable,
-} from './rules.ts';
+import { allFailed, blamesRelease, condemned, doubted, outage, overLimit, probing, unable } from './rules.ts';
+import { hasControlsAtEachSite } from './sides.ts';
+import { isTooSilent, looking, mayComeBack, tooSilent } from './silence.ts';
 import { unfinished } from './unfinished.ts';
 
 export interface Judgement {
@@ -26,8 +19,11 @@ export interface Judgement {
   blamesRelease: boolean;
   background: Background;
   suspicions: Suspicion[];
-  /** Checks for which failing since before the release is no longer an excuse. */
-  unexcused: string[];
+  /** What it tells each device. */
+  advice: Advice;
+  /** So many devices are silent that no wave may open. With `oneMore`, a single device is to try the release. */
+  tooSilent: boolean;
+  oneMore: boolean;
 }
 
 /** The first rule that applies gives the verdict. */
@@ -41,33 +37,56 @@ export function judge(
   const { cohorts } = evidence;
   const background = nextBackground(known, evidence, policy);
   const finding = policy.judge === 'controls' ? strongestFinding(evidence, background, policy, elsewhere) : undefined;
-  const suspicions = suspicionsIn(evidence, background, policy);
+  const outages = outagesThatHold(background, evidence, policy, wave.completed);
+  const suspicions = suspicionsIn(evidence, background, outages, policy);
+  const explained = new Set(suspicions.flatMap(({ symptom, explained }) => (explained ? symptom : [])));
   const all = { busy: 0, proven: 0, stalled: 0, suspect: 0, failed: 0, unable: 0, silent: 0 };
-  for (const cohort of cohorts) all[outcomeOf(cohort)] += cohort.count;
+  for (const cohort of cohorts) {
+    const outcome = outcomeOf(cohort);
+    all[outcome === 'suspect' && explained.has(cohort.inquiry?.symptom ?? '') ? 'proven' : outcome] += cohort.count;
+  }
   const facts: Case = {
     evidence,
     policy,
     wave,
     background,
+    outages,
     finding,
     suspicions,
     provenElsewhere: elsewhere?.proven ?? 0,
     all,
     tried: countOf(cohorts) - all.unable,
   };
-  const rules = [overLimit, condemned, outage, unable, probing, unfinished, allFailed, tooSilent, doubted];
-  const ruling = rules.reduce<Ruling | null>((given, rule) => given ?? rule(facts), null) ?? passed(facts);
+  const rules = [overLimit, condemned, outage, unable, probing, unfinished, looking, allFailed, tooSilent, doubted];
+  const { oneMore = false, ...ruling } =
+    rules.reduce<Ruling | null>((given, rule) => given ?? rule(facts), null) ?? passed(facts);
   return {
     verdict: {
       confinedTo: null,
       ...ruling,
+      sentence: ruling.outcome === 'fail' ? ruling.sentence : [ruling.sentence, ...asidesOf(facts)].join(' '),
       ...countsOf(facts, ruling.symptom),
       odds: Number((finding?.odds ?? 1).toPrecision(2)),
     },
     blamesRelease: ruling.outcome === 'fail' && blamesRelease(facts),
     background,
     suspicions,
+    advice: adviceOn(facts),
+    tooSilent: isTooSilent(facts),
+    oneMore,
+  };
+}
+
+function adviceOn(facts: Case): Advice {
+  const { evidence, policy, wave, background, outages, suspicions } = facts;
+  return {
+    outages: wave.waived && !wave.completed ? [] : outages.map(({ symptom, site }) => ({ symptom, site })),
     unexcused: policy.judge === 'controls' ? lapsedExcuses(evidence) : [],
+    hasControls: hasControlsAtEachSite(evidence, policy.siteAttribute),
+    linksDrop: background.linksDrop === true,
+    over: suspicions.flatMap(({ symptom, over }) => (over ? symptom : [])),
+    silence: !wave.waived && isTooSilent(facts) && mayComeBack(facts),
+    probing: suspicions.some(({ pressing, answering }) => pressing && answering),
   };
 }
 
@@ -80,7 +99,7 @@ export const judgeWhileCounting: typeof judge = (evidence, wave, policy, known, 
   const judgement = judge(allHeard(evidence), wave, policy, known, elsewhere && { ...elsewhere, pool });
   if (judgement.verdict.outcome === 'fail') return judgement;
   const sentence = `Wave ${wave.number} is waiting for the server to count the devices that have changed.`;
-  return { ...judgement, verdict: { ...judgement.verdict, outcome: 'waiting', sentence } };
+  return { ...judgement, oneMore: false, verdict: { ...judgement.verdict, outcome: 'waiting', sentence } };
 };
 
 /** No updated device counts as silent, nor as ill at this very moment. */

@@ -4,6 +4,11 @@
  * bad a bad release would be is not known, so each averages over a grid of alternatives.
  */
 
+export interface Side {
+  devices: number;
+  failing: number;
+}
+
 const RATIOS = [2, 4, 8, 16, 32, 64, 256];
 const SHARES = [0.03, 0.1, 0.25, 0.5, 0.8, 0.99];
 const MAJORITIES = [0.65, 0.8, 0.95, 0.999];
@@ -29,6 +34,28 @@ export const oddsOfMajority = (hits: number, trials: number) => oddsAgainstShare
 /** A generous reading of a share that was seen among controls: half as much again, and two standard errors. */
 export const shareAtMost = (hits: number, trials: number) =>
   Math.min((1.5 * hits + 2 * Math.sqrt(hits) + 1) / (trials + 1), 1);
+
+/**
+ * More than the controls have, and than the least share? A few controls prove little however many devices are ill, so
+ * the odds are at most those against dealing the ill out to the two sides as unevenly by chance.
+ */
+export function oddsAgainstControls(on: Side, off: Side, least: number): number {
+  const odds = oddsAgainstShare(on.failing, on.devices, Math.max(shareAtMost(off.failing, off.devices), least));
+  return odds > 1 ? Math.min(odds, 1 / chanceOfSoFew(on, off)) : odds;
+}
+
+/** That at most so many of the ill are controls (Fisher's exact test). */
+function chanceOfSoFew(on: Side, off: Side): number {
+  const [ill, all] = [on.failing + off.failing, on.devices + off.devices];
+  const logChoose = (n: number, k: number) => logFactorial(n) - logFactorial(k) - logFactorial(n - k);
+  let chance = 0;
+  for (let theirs = Math.max(ill - on.devices, 0); theirs <= off.failing; theirs++)
+    chance += Math.exp(logChoose(off.devices, theirs) + logChoose(on.devices, ill - theirs) - logChoose(all, ill));
+  return chance;
+}
+
+/** Stirling's series. */
+const logFactorial = (n: number) => (n < 2 ? 0 : n * Math.log(n) - n + Math.log(2 * Math.PI * n) / 2 + 1 / (12 * n));
 
 /** The largest share that gives this few hits in one sample of twenty (the Clopper-Pearson bound). */
 export function shareThatCouldHide(hits: number, trials: number): number {

@@ -1,23 +1,17 @@
 import { counted } from '../../formats/text.ts';
-import { counting, countOf, devicesIn, sum } from '../amounts.ts';
-import { darkSites, hearingOfControls, withoutDarkSites, withoutRelease } from './background.ts';
-import type { Case, Ruling } from './case.ts';
-import { at, type Evidence, having, outcomeOf, symptomsIn } from './evidence.ts';
-import { oddsAgainstShare } from './odds.ts';
+import { counting, countOf, devicesIn } from '../amounts.ts';
+import { type Case, fail, inconclusive, ODDS_TO_FAIL, ODDS_TO_PAUSE, type Ruling, waiting } from './case.ts';
+import { at, type Evidence, having, ofControls, outcomeOf, symptomsIn } from './evidence.ts';
+import { withoutDarkSites, withoutRelease, witnessesOf } from './sides.ts';
+import { isThin } from './silence.ts';
 import { oddsInWords, share, showed } from './wording.ts';
 
 // The rules that fail a release or put it in doubt. Each gives a ruling, or null if it does not apply.
 
-/** A good release reaches these odds, in any one test, in at most one rollout of that many. */
-const ODDS_TO_FAIL = 400;
-const ODDS_TO_PAUSE = 40;
 const ENOUGH_TO_CONDEMN = 3;
 
 /** If so many devices have tried a release and all have failed, that holds for it everywhere. So it does if they have proved it. */
 const ENOUGH_CANARIES = 5;
-
-/** Each lost device may be a site visit. So this share of silent devices holds a rollout, however few they are. */
-const TOO_SILENT = { share: 0.1, leastBackground: 0.02 };
 
 /** Boards that cannot take the release give their places to others, until this many have failed and none has run it. */
 const TOO_MANY_UNABLE = 10;
@@ -25,7 +19,7 @@ const TOO_MANY_UNABLE = 10;
 export function overLimit({ evidence, policy, wave, all, tried }: Case): Ruling | null {
   if (policy.maxFailures === undefined) return null;
   const failed = counting(evidence.cohorts, (cohort) => outcomeOf(cohort) !== 'unable' && cohort.failure);
-  const { silent, heard } = hearingOfControls(evidence);
+  const { missing: silent, heard } = witnessesOf(evidence);
   const lit = withoutDarkSites(evidence, policy.siteAttribute).cohorts;
   // Silence is the release's doing only while the rest of the fleet is being heard.
   const expected = (2 * silent * countOf(lit)) / (silent + heard || 1);
@@ -48,8 +42,8 @@ export const blamesRelease = (facts: Case) =>
   condemned(facts) !== null ||
   (facts.tried - facts.all.stalled >= ENOUGH_CANARIES && facts.all.busy === 0 && allFailed(facts)?.outcome === 'fail');
 
-export function outage({ evidence, background }: Case): Ruling | null {
-  const { symptom } = background.outages.find(({ site }) => site === null) ?? {};
+export function outage({ evidence, outages }: Case): Ruling | null {
+  const { symptom } = outages.find(({ site }) => site === null) ?? {};
   if (symptom === undefined) return null;
   const { failing, devices } = withoutRelease(evidence, symptom);
   const ill = counting(evidence.cohorts, (cohort) => at(cohort, symptom, 'ill', 'returning'));
@@ -67,11 +61,11 @@ export function unable({ wave, all, tried }: Case): Ruling | null {
 }
 
 export function probing({ suspicions, tried }: Case): Ruling | null {
-  const { symptom, devices, underWay, answering } = suspicions.find(({ pressing }) => pressing) ?? {};
+  const { symptom, devices, answering } = suspicions.find(({ pressing }) => pressing) ?? {};
   if (symptom === undefined || devices === undefined) return null;
   const seen = `${share(devices, tried)} updated devices ${showed(symptom)} after their accept.`;
-  return underWay || answering
-    ? { outcome: 'waiting', sentence: `${seen} Probes are to show whether that goes with the release.`, symptom }
+  return answering
+    ? { ...waiting(`${seen} Probes are to show whether that goes with the release.`), symptom }
     : { ...inconclusive(`${seen} None can go back as a probe, so the release need not be the cause.`), symptom };
 }
 
@@ -86,7 +80,7 @@ export function allFailed({ evidence, policy, all, provenElsewhere, tried: told 
     );
   const symptom = commonestSymptom(evidence);
   const controls = countOf(evidence.controls);
-  const hadIt = sum(evidence.controlSymptoms.filter((group) => group.symptom === symptom).map(({ ever }) => ever));
+  const hadIt = symptom === null ? 0 : ofControls(evidence, symptom, 'ever');
   const cameAgain = counting(evidence.cohorts, ({ inquiry }) => inquiry?.stage === 'confirmed');
   if (all.failed >= tried / 2 && (cameAgain >= tried / 2 || hadIt <= controls / 2)) {
     const what = symptom === null ? 'failed' : showed(symptom);
@@ -97,29 +91,17 @@ export function allFailed({ evidence, policy, all, provenElsewhere, tried: told 
     };
   }
   const lit = withoutDarkSites(evidence, policy.siteAttribute).cohorts;
-  const [lost, { silent, heard }] = [having(lit, 'failed', 'silent'), hearingOfControls(evidence)];
-  if (lost >= ENOUGH_TO_CONDEMN && heard >= lost && silent + hadIt === 0)
+  const [lost, { missing, heard }] = [having(lit, 'failed', 'silent'), witnessesOf(evidence)];
+  if (lost >= ENOUGH_TO_CONDEMN && heard >= lost && missing + hadIt === 0)
     return fail(`All ${lost} updated devices failed or went silent, while all ${heard} not yet updated are well.`);
   return inconclusive(
     `No device that tried the release is healthy on it (${all.failed + all.suspect} failed, ${all.silent} silent), but the release need not be the cause.`,
   );
 }
 
-export function tooSilent({ evidence, background, policy, all, tried }: Case): Ruling | null {
-  const { silent, heard } = hearingOfControls(evidence);
-  const dark = darkSites(evidence, policy.siteAttribute);
-  const usual = dark.length > 0 || silent > heard ? 0 : 2 * background.silentShare;
-  const many = all.silent > 0 && all.silent >= Math.max(TOO_SILENT.share, Math.min(usual, 0.25)) * tried;
-  if (!many && oddsAgainstShare(all.silent, tried, Math.max(usual, TOO_SILENT.leastBackground)) < ODDS_TO_PAUSE)
-    return null;
-  const others = silent + heard > 0 ? `, as are ${share(silent, silent + heard)} not yet updated` : '';
-  const sites = dark.length > 0 ? ` Offline as a whole: ${policy.siteAttribute} ${dark.slice(0, 5).join(', ')}.` : '';
-  const sentence = `${share(all.silent, tried)} updated devices are silent${others}. That may be an outage.${sites} If it is not, the release has cost those devices.`;
-  return { ...inconclusive(sentence), symptom: ' silent' };
-}
-
-export function doubted({ evidence, policy, wave, finding, all, tried }: Case): Ruling | null {
-  if (all.stalled > all.proven || (!wave.isLast && tried - all.stalled < wave.size / 2)) {
+export function doubted(facts: Case): Ruling | null {
+  const { evidence, policy, wave, finding, all, tried } = facts;
+  if (isThin(facts)) {
     return inconclusive(
       `Only ${tried - all.stalled} of the ${wave.size} devices of wave ${wave.number} could try the release: the others are offline or stalled.`,
     );
@@ -149,6 +131,3 @@ function commonestSymptom(evidence: Evidence): string | null {
       .sort((a, b) => failing(b) - failing(a))[0] ?? null
   );
 }
-
-const fail = (sentence: string): Ruling => ({ outcome: 'fail', sentence });
-const inconclusive = (sentence: string): Ruling => ({ outcome: 'inconclusive', sentence });

@@ -1,6 +1,6 @@
 import { counted } from '../../formats/text.ts';
 import { counting } from '../amounts.ts';
-import type { Case, Ruling } from './case.ts';
+import { type Case, type Ruling, waiting } from './case.ts';
 import { having, isInquiring, outcomeOf } from './evidence.ts';
 
 /** Past the deadline, a wave leaves these shares behind: of its proven devices, and of those that had a symptom. */
@@ -29,11 +29,8 @@ export function unfinished({ evidence: { cohorts }, wave, all, tried }: Case): R
     unanswered <= UNANSWERED_SHARE * counting(cohorts, ({ inquiry }) => inquiry && !inquiry.probe);
   const why = inquiring > 0 ? `, of which ${inquiring} showed a symptom and must show whether it comes again` : '';
   if (outstanding > 0 && !mayPass)
-    return {
-      outcome: 'waiting',
-      sentence: `Wave ${wave.number} is waiting for ${counted(outstanding, 'device')}${why}.`,
-    };
+    return waiting(`Wave ${wave.number} is waiting for ${counted(outstanding, 'device')}${why}.`);
   const thin = !wave.isLast && tried - all.stalled < wave.size / 2;
   if (!thin || wave.overdue || all.failed > 0) return null;
-  return { outcome: 'waiting', sentence: `Wave ${wave.number} is waiting for devices to come online.` };
+  return waiting(`Wave ${wave.number} is waiting for devices to come online.`);
 }

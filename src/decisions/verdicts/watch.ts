@@ -1,13 +1,6 @@
 import type { Verdict } from '../../protocol/verdict.ts';
 import type { Judgement } from './judge.ts';
 
-/** What the judge tells each device of a rollout. */
-export const adviceOf = ({ background, suspicions, unexcused }: Judgement, waived: boolean) => ({
-  outages: waived ? [] : background.outages.map(({ symptom, site }) => ({ symptom, site })),
-  unexcused,
-  probing: suspicions.some(({ pressing, underWay, answering }) => pressing && (underWay > 0 || answering)),
-});
-
 /** A verdict that will not be renewed says when it was true. */
 export const asOf = (verdict: Verdict, when: string): Verdict =>
   verdict.outcome === 'fail' || verdict.sentence.startsWith('When ')

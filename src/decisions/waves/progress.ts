@@ -27,8 +27,8 @@ export interface Outlook {
   /** Why the release may not be offered, if it may not. */
   releaseObstacle: string | null;
   verdict: Verdict | null;
-  /** Many devices that have accepted the release have a symptom, and probes have yet to say why. */
-  probing: boolean;
+  /** Probes, or devices that were admitted in the place of lost ones, have yet to settle a doubt. */
+  looking: boolean;
   /** Devices that are still on their way, forward or back, and within their deadline. */
   unsettled: number;
   floorBlocked: number;
@@ -115,8 +115,8 @@ function proceed(position: Position, outlook: Outlook): Move | null {
   if (wave === 0) return nextWave(position, outlook);
   if (!verdict) return null;
   if (isInconclusive(position, outlook)) return pause(verdict.sentence);
-  // A wave that has passed does not wait again for a straggler, but it does wait for probes.
-  const waits = verdict.outcome === 'waiting' && (passedWave < wave || wave === outlook.waves || outlook.probing);
+  // A wave that has passed does not wait again for a straggler, but it does wait for a doubt to be settled.
+  const waits = verdict.outcome === 'waiting' && (passedWave < wave || wave === outlook.waves || outlook.looking);
   if (waits || outlook.counting) return null;
   if (passedWave === wave && wave < outlook.waves) return outlook.waveRipe ? nextWave(position, outlook) : null;
   if (passedWave < wave) return move('wave-passed', `Wave ${wave} passed. ${verdict.sentence}`, { passedWave: wave });

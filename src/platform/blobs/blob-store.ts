@@ -21,6 +21,9 @@ export interface ByteRange {
 }
 
 export abstract class BlobStore {
+  /** It gives URLs of its own. */
+  presigns = false;
+
   /** Stores a local file durably. A blob that is already there is replaced, which mends a corrupted one. */
   abstract put(key: BlobKey, path: string): Promise<void>;
 

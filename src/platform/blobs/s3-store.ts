@@ -40,6 +40,7 @@ export class S3Store extends BlobStore {
       TWINBANK_S3_DOWNLOADS === 'presigned'
         ? new S3Presigner(this.client, configOf(settings, TWINBANK_S3_PUBLIC_ENDPOINT ?? endpoint))
         : null;
+    this.presigns = this.presigner !== null;
   }
 
   async put(key: BlobKey, path: string): Promise<void> {

@@ -4,22 +4,20 @@ import { BATCH } from '../../counting/tallies.ts';
 import { isWindowOpen } from '../../decisions/waves/windows.ts';
 import { secondsAfter } from '../../platform/clock.ts';
 import { warmUpSeconds } from '../../protocol/policy.ts';
-import { GIVEN_BACK, isCalledOff, type MemberState } from '../../protocol/states.ts';
+import { GIVEN_BACK, type MemberState } from '../../protocol/states.ts';
 import type { RolloutRow } from '../rollout.ts';
 import type { Evaluation } from './evaluation.ts';
 import { type Lateness, markOverdue, oldestIn, strandIfSilent, zonesOfLate } from './members.repository.ts';
 
 /** The steps that have a deadline, and how much longer than that each may take. */
-function graceOfSteps({ policy, state }: RolloutRow): Map<MemberState, number> {
-  // A device that has gone back for a symptom is watched there, for a soak at most.
-  const watched = isCalledOff(state) ? 0 : policy.soakSeconds;
+function graceOfSteps({ policy }: RolloutRow): Map<MemberState, number> {
   return new Map([
     ['offered', 0],
     ['installing', 0],
     ['soaking', policy.soakSeconds + warmUpSeconds(policy)],
     ['accepting', 0],
-    ['reverting', watched],
-    ['rolling-back', watched],
+    ['reverting', 0],
+    ['rolling-back', 0],
   ]);
 }
 
@@ -38,7 +36,7 @@ export async function expireSteps(evaluation: Evaluation): Promise<void> {
     if (from >= overdueBefore) continue;
     const only = await whoMayHaveRebooted(evaluation, step);
     if (only !== 'nobody') await markOverdue(evaluation, { step, graceSeconds, only, most: 5 * BATCH });
-    // Its own rhythm or its window may have excused the oldest.
+    // Its own rhythm, its window or its inquiry may have excused the oldest.
     evaluation.lookAgainLater();
   }
 }

@@ -59,7 +59,8 @@ async function judgeAndAdmit(evaluation: Evaluation, mayOffer: boolean) {
   const verdict = judgement?.verdict ?? null;
   const probes =
     judgement && verdict?.outcome !== 'fail' ? await sendProbes(evaluation, devices, judgement.suspicions) : 0;
-  if (probes > 0 || gatesChanged(before, rollout)) progress = evaluation.progress();
+  if (probes > 0 || judgement?.oneMore || gatesChanged(before, rollout))
+    progress = evaluation.progress(undefined, judgement?.oneMore);
 
   const { advice, watchVerdict } = judgingOf(rollout);
   const passing = whoMayPass(rollout, verdict, { ...advice, watchOver: Boolean(watchVerdict) });
@@ -100,7 +101,7 @@ function moveOf(
     watching: !watchVerdict,
     releaseObstacle: obstacle && `No more devices are updated: ${obstacle}.`,
     verdict: judgement?.verdict ?? null,
-    probing: advice.probing,
+    looking: advice.probing || judgement?.tooSilent === true,
     unsettled: progress.total('unsettled'),
     floorBlocked: progress.total('floorBlocked'),
     counting: !isCounted,

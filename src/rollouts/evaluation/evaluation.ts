@@ -54,13 +54,14 @@ export class Evaluation {
     return talliesFor(this.tallies.all, this.rollout, this.tallies.criteria);
   }
 
-  progress(devices = this.devices()): Progress {
+  progress(devices = this.devices(), oneMore = false): Progress {
     const { rollout, tallies, now } = this;
     const { advice, lateVerdict } = judgingOf(rollout);
     return progressOf(devices.filter(isMember), {
       ...rollout,
       rollouts: tallies.criteria.rollouts,
       advice,
+      oneMore,
       watchOver: isWatchOver(rollout, now),
       condemned: lateVerdict?.outcome === 'fail',
     });

@@ -2,10 +2,9 @@ import { evidenceFor } from '../../counting/evidence.ts';
 import type { Progress } from '../../counting/progress.ts';
 import type { RolloutTally } from '../../counting/rollout-tallies.ts';
 import { sum } from '../../decisions/amounts.ts';
-import { NO_ADVICE } from '../../decisions/orders/member.ts';
-import { NO_BACKGROUND } from '../../decisions/verdicts/background.ts';
+import { NO_ADVICE } from '../../decisions/advice.ts';
 import { judge, type Judgement, judgeWhileCounting } from '../../decisions/verdicts/judge.ts';
-import { adviceOf, asOf, ofLateJoiners } from '../../decisions/verdicts/watch.ts';
+import { asOf, ofLateJoiners } from '../../decisions/verdicts/watch.ts';
 import type { Prisma } from '../../platform/database/database.ts';
 import { isLive, isReverted } from '../../protocol/states.ts';
 import type { Verdict } from '../../protocol/verdict.ts';
@@ -23,7 +22,7 @@ export async function judgeRollout(
   progress: Progress,
 ): Promise<Judgement | null> {
   const { rollout, now, release } = evaluation;
-  const { state, wave, judgedSince } = rollout;
+  const { state, judgedSince } = rollout;
   if (judgedSince === null || isReverted(state)) return null;
   const watchOver = isWatchOver(rollout, now);
   const known = watchOver ? afterWatch(rollout) : judgingOf(rollout);
@@ -42,15 +41,18 @@ export async function judgeRollout(
     return null;
   }
   const judgement = await judgementOf(evaluation, devices, progress);
-  const advice = adviceOf(judgement, rollout.waivedWave >= wave && isLive(state));
+  const { background, advice } = judgement;
   // A cancelled rollout has no limits of its own left to fail.
   if (state === 'cancelled' && judgement.verdict.outcome === 'fail' && !judgement.blamesRelease) return null;
   if (watchOver) {
     const lateVerdict = judgement.verdict.outcome === 'waiting' ? known.lateVerdict : ofLateJoiners(judgement);
-    keep({ ...known, lateVerdict: lateVerdict ?? null, advice: { ...advice, probing: false } }, judgement.verdict);
-  } else keep({ ...known, advice, background: judgement.background }, judgement.verdict);
-  // The longer the controls go without a symptom, the more it weighs.
-  if (judgement.verdict.odds > 1) evaluation.lookAgainLater();
+    keep(
+      { ...known, background, lateVerdict: lateVerdict ?? null, advice: { ...advice, probing: false, silence: false } },
+      judgement.verdict,
+    );
+  } else keep({ ...known, advice, background }, judgement.verdict);
+  // The longer the controls go without a symptom, the more it weighs. And an outage holds only for a time.
+  if (judgement.verdict.odds > 1 || advice.outages.length > 0) evaluation.lookAgainLater();
   return judgement;
 }
 
@@ -64,18 +66,20 @@ async function judgementOf(evaluation: Evaluation, devices: RolloutTally[], prog
     isLast: wave === waveSizes.length,
     // Devices that join a completed rollout are not a wave to wait for.
     waiting: isLive(state) ? sum(progress.due) + progress.total('offered') : 0,
+    available: progress.total('available'),
+    completed: !isLive(state),
+    waived: rollout.waivedWave >= wave,
     overdue: (waveOpenedAt.at(-1) ?? now) < overdueBefore,
   };
   const evidence = evidenceFor(devices, subject, tallies.criteria);
   const { backlog } = tallies;
   const isBehind = backlog.evidence || (backlog.lagMs ?? 0) > MOST_LAG * policy.deadlineSeconds * 1000;
   if (isBehind) evaluation.lookAgainSoon();
-  const background = subject.watchOver ? NO_BACKGROUND : judgingOf(rollout).background;
   return (isBehind ? judgeWhileCounting : judge)(
     evidence,
     status,
     policy,
-    background,
+    judgingOf(rollout).background,
     await elsewhereOf(evaluation, evidence),
   );
 }

@@ -8,7 +8,7 @@ import { secondsAfter } from '../../platform/clock.ts';
 import { Prisma, sql, type Sql } from '../../platform/database/database.ts';
 import { queryJson } from '../../platform/database/json-query.ts';
 import type { EventType } from '../../protocol/event-types.ts';
-import { GIVEN_BACK, type MemberState } from '../../protocol/states.ts';
+import { GIVEN_BACK, isCalledOff, type MemberState } from '../../protocol/states.ts';
 import type { Evaluation } from './evaluation.ts';
 
 // What an evaluation reads and writes of its rollout's members m, their devices d and their presence p.
@@ -161,6 +161,9 @@ export interface Lateness {
 /** One that never came for its order gives its place to another, and is chosen again once it has been seen. */
 export function markOverdue(of: Evaluation, { step, graceSeconds, only, most }: Lateness): Promise<number> {
   const missed = step === 'offered';
+  // A device is watched for its symptom after it has gone back, and for longer in its second try.
+  const watched = sql`CASE WHEN ${!isCalledOff(of.rollout.state)} AND m.inquiry ->> 'stage' IN ('returning', 'retrying')
+    THEN (m.inquiry ->> 'holdMs')::float8 ELSE 0 END * interval '1 millisecond'`;
   const unseat = sql`, state = 'pending', since = ${of.now}, wave = CASE WHEN m.attempts > 0 THEN m.wave END`;
   return telling(
     of,
@@ -170,7 +173,7 @@ export function markOverdue(of: Evaluation, { step, graceSeconds, only, most }: 
       : 'It has not finished its step within the deadline.',
     sql`late AS MATERIALIZED (
       SELECT m.device_id, m.revision FROM members m JOIN devices d ON d.id = m.device_id LEFT JOIN presence p ON p.device_id = d.id
-      WHERE ${inStep(of, sql`${step}`)} AND ${longAgo(sql`m.since`, of, graceSeconds)} AND ${hasSay()}
+      WHERE ${inStep(of, sql`${step}`)} AND ${longAgo(sql`m.since + ${watched}`, of, graceSeconds)} AND ${hasSay()}
         AND ${only ? sql`${zoneOf(only.attribute)} = ANY (${only.zones}::text[])` : sql`TRUE`} LIMIT ${most}
     ), changed AS (
       UPDATE members m SET overdue = true, revision = m.revision + 1 ${missed ? unseat : Prisma.empty} FROM late

@@ -1,10 +1,10 @@
+import { CHANGING } from '../../counting/profile.ts';
 import type { RolloutTally } from '../../counting/rollout-tallies.ts';
-import { type MemberState, symptomOf } from '../../protocol/states.ts';
+import { symptomOf } from '../../protocol/states.ts';
 import type { Span } from '../../protocol/symptom-chart.ts';
 import type { RolloutRow } from '../rollout.ts';
 
 const SILENT = symptomOf('silent');
-const CHANGING: MemberState[] = ['installing', 'soaking', 'soaked', 'accepting', 'reverting', 'rolling-back'];
 
 /** How many devices have a symptom now. */
 export interface Reading extends Pick<Span, 'onRelease' | 'offRelease'> {
@@ -63,7 +63,8 @@ function sideOf(one: RolloutTally, { number, releaseId }: Pick<RolloutRow, 'numb
   const runsIt = tally.profile.releaseId === releaseId;
   if (!place?.wave) return runsIt || gone ? null : 'offRelease';
   // A device that the release has silenced never said that it booted it.
-  const mayRunIt = hearing === 'silent' && ['installing', 'reverting', 'stranded'].includes(place.state);
+  const mayRunIt =
+    hearing === 'silent' && !place.fetching && ['installing', 'reverting', 'stranded'].includes(place.state);
   return runsIt || mayRunIt || endOfTry(one) ? 'onRelease' : 'offRelease';
 }
 

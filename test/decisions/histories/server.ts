@@ -1,5 +1,6 @@
 import { decide } from '../../../src/decisions/decide.ts';
-import { newMember, NO_ADVICE } from '../../../src/decisions/orders/member.ts';
+import { NO_ADVICE } from '../../../src/decisions/advice.ts';
+import { newMember } from '../../../src/decisions/orders/member.ts';
 import { activeBank, bankOf } from '../../../src/decisions/device/banks.ts';
 import { policySchema } from '../../../src/protocol/policy.ts';
 import { RELEASE_IDS } from './catalogs.ts';

@@ -12,7 +12,9 @@ const KINDS = {
   busy: { state: 'soaking' },
   proven: ACCEPTED,
   stalled: { state: 'installing', overdue: true },
-  silent: { state: 'installing', hearing: 'silent' },
+  silent: { state: 'installing', hearing: 'silent', gap: 2 },
+  silentForDays: { state: 'installing', hearing: 'silent', gap: 9 },
+  downloading: { state: 'installing', hearing: 'silent', gap: 2, overdue: true, fetching: true, runs: false },
   refused: { state: 'quarantined', failure: 'install' },
   cameAgain: { state: 'quarantined', failure: 'checks', inquiry: inquiry('confirmed') },
   recovered: { state: 'pending', failure: 'checks', inquiry: inquiry('recovered', { lasting: true }) },
@@ -21,16 +23,32 @@ const KINDS = {
   ill: ILL,
   justIll: { ...ILL, inquiry: { ...ILL.inquiry, lasting: false } },
   illWithNoWayBack: { ...ILL, inquiry: { ...ILL.inquiry, canProbe: false } },
-  probeRecovered: { ...ILL, state: 'pending', inquiry: inquiry('recovered', { lasting: true, probe: true }) },
+  probeRecovered: {
+    ...ILL,
+    state: 'pending',
+    runs: false,
+    inquiry: inquiry('recovered', { lasting: true, probe: true }),
+  },
+  probeOnItsWay: { ...ILL, state: 'rolling-back', inquiry: { ...ILL.inquiry, stage: 'returning' } },
+  probeReturnedIll: { ...ACCEPTED, inquiry: inquiry('passed', { probe: true, struck: false, stayed: true }) },
+  gotWell: { ...ACCEPTED, inquiry: inquiry('passed', { probe: true, struck: false }) },
   probeStayedIll: { ...ACCEPTED, state: 'pending', inquiry: inquiry('cleared', { probe: true }) },
 };
 
-const PLAIN = { wave: 1, soaked: false, failure: null, hearing: 'fresh', excusedChecks: [], inquiry: null };
+const PLAIN = { wave: 1, soaked: false, failure: null, excusedChecks: [], inquiry: null, runs: true };
+const HEARD = { hearing: 'fresh', gap: 0, slow: false, failing: [] };
+const HEARINGS = {
+  fresh: {},
+  heard: { hearing: 'heard' },
+  late: { hearing: 'heard', gap: 1 },
+  justBack: { gap: 3 },
+  silent: { hearing: 'silent', gap: 2 },
+};
 const updated = (counts, values = {}) => ({
-  cohorts: Object.entries(counts).map(([kind, count]) => ({ ...PLAIN, ...KINDS[kind], values, count })),
+  cohorts: Object.entries(counts).map(([kind, count]) => ({ ...PLAIN, ...HEARD, ...KINDS[kind], values, count })),
 });
 const controls = (counts, values = {}) => ({
-  controls: Object.entries(counts).map(([hearing, count]) => ({ values, hearing, count })),
+  controls: Object.entries(counts).map(([hearing, count]) => ({ ...HEARD, ...HEARINGS[hearing], values, count })),
 });
 const hadIt = (ever, now = 0, values = {}) => ({
   controlSymptoms: [{ values, symptom: 'modem', onsets: ever, ever, now }],
@@ -44,11 +62,10 @@ function judgementOn(parts, { policy = {}, shifts = [], by = judge, ...wave } = 
     cohorts,
     controls: all('controls'),
     controlSymptoms,
-    controlsFailing: {},
     shifts,
   };
   const size = cohorts.reduce((total, { count }) => total + count, 0);
-  const status = { number: 1, size, isLast: false, waiting: 0, overdue: false, ...wave };
+  const status = { number: 1, size, isLast: false, waiting: 0, available: 0, overdue: false, ...wave };
   return by(evidence, status, policySchema.parse(policy), NO_BACKGROUND);
 }
 const verdictOn = (...args) => judgementOn(...args).verdict;
@@ -122,7 +139,7 @@ describe('after the accept', () => {
     const { verdict, background } = judgementOn([updated({ ill: 5 }), controls({ fresh: 50 }), hadIt(50, 50)]);
     expect([verdict.outcome, background.outages]).toEqual([
       'inconclusive',
-      [{ symptom: 'modem', site: null, peak: 50 }],
+      [{ symptom: 'modem', site: null, peak: 50, afterMs: 1_200_000 }],
     ]);
   });
 
@@ -132,6 +149,32 @@ describe('after the accept', () => {
       controls({ fresh: 900 }, { site: 'south' }),
     ]);
     expect([verdict.outcome, suspicions[0].wanted]).toEqual(['waiting', 3]);
+  });
+
+  test('one or two controls prove little, however many updated devices are ill', () => {
+    const outcomes = [1, 2, 8].map(
+      (fresh) => verdictOn([updated({ ill: 30, proven: 10 }), controls({ fresh })]).outcome,
+    );
+    expect(outcomes).toEqual(['waiting', 'waiting', 'fail']);
+  });
+
+  test('a symptom that only the controls have is a cure, and nothing waits', () => {
+    const ill = { controls: [{ ...HEARD, values: {}, count: 50, failing: ['modem'] }] };
+    const { verdict, advice } = judgementOn([updated({ proven: 5 }), ill, hadIt(50, 50)]);
+    expect([verdict.outcome, verdict.cures, advice.outages]).toEqual(['pass', ['modem'], []]);
+    expect(verdict.sentence).toMatch(/cures the check modem/);
+  });
+
+  test('probes that stay ill clear the release of a symptom that a few devices have', () => {
+    const { verdict, advice, suspicions } = judgementOn([updated({ proven: 14, ill: 4, probeReturnedIll: 2 })], {
+      isLast: true,
+    });
+    expect([verdict.outcome, advice.outages, suspicions[0].wanted]).toEqual(['pass', [], 0]);
+  });
+
+  test('probes that recover show nothing if the devices that stayed on the release got well too', () => {
+    const isOver = (counts) => judgementOn([updated({ ...counts, probeOnItsWay: 3 })]).suspicions[0].over;
+    expect([{ gotWell: 17 }, { gotWell: 10, ill: 7 }].map(isOver)).toEqual([true, false]);
   });
 
   test.each([
@@ -156,7 +199,41 @@ describe('silence', () => {
   });
 
   test('controls that have only just come back do not make their group look healthy', () => {
-    expect(verdictOn([canaries, controls({ shaken: 1000 })]).outcome).toBe('inconclusive');
+    expect(verdictOn([canaries, controls({ justBack: 1000 })]).outcome).toBe('inconclusive');
+  });
+
+  test('a control that has merely not timed out yet is no witness', () => {
+    expect(verdictOn([updated({ silent: 5 }), controls({ late: 990, fresh: 10 })]).outcome).toBe('inconclusive');
+  });
+
+  test('a silence is held against those of its own length', () => {
+    const outcomeOf = (counts) =>
+      verdictOn([updated(counts), controls({ fresh: 50, justBack: 30, silent: 20 })]).outcome;
+    expect([{ silent: 5 }, { silentForDays: 5 }].map(outcomeOf)).toEqual(['inconclusive', 'fail']);
+  });
+
+  test('devices that are still downloading have not met the release', () => {
+    expect(
+      verdictOn([updated({ downloading: 4, proven: 1 }), controls({ fresh: 900 })], { overdue: true }),
+    ).toMatchObject({
+      outcome: 'waiting',
+      sentence: expect.stringContaining('4 devices to download'),
+      updated: { silent: 0 },
+    });
+  });
+
+  test.each([
+    [{ silent: 1, proven: 4 }, {}, 'waiting', true],
+    [{ silent: 1, proven: 4, busy: 1 }, {}, 'waiting', false],
+    [{ silent: 1, proven: 10 }, {}, 'pass', false],
+    [{ silent: 1, proven: 4 }, { maxLost: 0 }, 'inconclusive', false],
+    [{ silent: 2, proven: 9 }, {}, 'inconclusive', false],
+    [{ silentForDays: 2, proven: 18 }, {}, 'waiting', true],
+    [{ silentForDays: 2, proven: 18 }, { maxLost: 2 }, 'inconclusive', false],
+    [{ silent: 2, proven: 1 }, {}, 'inconclusive', false],
+  ])('doubt buys a bounded look: %j under %j is %s', (counts, policy, outcome, oneMore) => {
+    const judgement = judgementOn([updated(counts), controls({ fresh: 35 })], { policy, available: 35, size: 5 });
+    expect([judgement.verdict.outcome, judgement.oneMore]).toEqual([outcome, oneMore]);
   });
 
   test('a whole site that goes dark is no evidence, even if every updated device is there', () => {
@@ -251,7 +328,6 @@ describe("a release's other rollouts", () => {
     const evidence = {
       durations: [1_200_000],
       controlSymptoms: [],
-      controlsFailing: {},
       shifts: [],
       ...updated(counts),
       ...quiet,

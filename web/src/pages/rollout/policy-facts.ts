@@ -20,6 +20,7 @@ export const policyFacts = (policy: Policy) => ({
   'Accepts wait for': `the ${policy.acceptAfter}`,
   'Statistical tests': policy.judge === 'limits' && 'Off',
   'Failure limit': policy.maxFailures,
+  'Lost devices at most': policy.maxLost,
   Metrics: policy.metrics.map(({ name, ...bounds }) => `${name}: ${pairs(bounds)}`).join('; '),
   'In flight at most': [
     policy.maxInFlight,

@@ -88,6 +88,7 @@ const Judging = ({ base }: Props) => (
       label="Also revert past"
       placeholder={String(base?.maxFailures ?? 'A count, or a percentage')}
     />
+    <TextInput name="maxLost" label="Stop trying once this many are lost" placeholder={String(base?.maxLost ?? 8)} />
     <TextInput name="spreadBy" label="Spread canaries over" placeholder={base?.spreadBy.join(', ')} />
     <TextInput
       name="metric"

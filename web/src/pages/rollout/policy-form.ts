@@ -22,12 +22,13 @@ export function policyOf(entered: Entered): Changes {
 function typedSettings(entered: Entered): Changes {
   const seconds = (name: string) => (entered.number(name) === undefined ? undefined : (entered.number(name) ?? 0) * 60);
   const list = (name: string) => (entered.text(name) ? listed(entered.required(name)) : undefined);
-  const [from, to, metric, perSite, maxFailures, holdBack, extraRestart] = [
+  const [from, to, metric, perSite, maxFailures, maxLost, holdBack, extraRestart] = [
     entered.text('from'),
     entered.text('to'),
     entered.text('metric'),
     entered.number('perSite'),
     entered.text('maxFailures'),
+    entered.text('maxLost'),
     entered.text('holdBack'),
     entered.text('extraRestart'),
   ];
@@ -45,6 +46,7 @@ function typedSettings(entered: Entered): Changes {
     returnAfterSeconds: seconds('returnAfter'),
     acceptAfter: entered.text('acceptAfter') as Changes['acceptAfter'],
     maxFailures: maxFailures && amount(maxFailures),
+    maxLost: maxLost && amount(maxLost),
     maxInFlight: entered.number('maxInFlight'),
     maxInFlightPer: perSite ? [{ attribute: entered.text('capAttribute') ?? 'site', max: perSite }] : undefined,
     approveWaves: list('approveWaves')?.map(Number),

@@ -19,6 +19,7 @@ const NAMES: Record<Setting, string> = {
   maxAttempts: 'Attempts',
   judge: 'Statistical tests',
   maxFailures: 'Failure limit',
+  maxLost: 'Lost devices at most',
   metrics: 'Metrics',
   spreadBy: 'Spread of canaries',
   siteAttribute: 'Site attribute',
