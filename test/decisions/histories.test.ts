@@ -48,7 +48,7 @@ test.each([
   ['single-bank', 'its account explains an ESRT that its forgotten order does not', [118343]],
   ['slots', 'a rollback is cut short, and the release then loses the network', [3037]],
   ['single-bank', 'the ESRT has moved since the backup, and does not show the update after that', [11126, 23082]],
-  ['fwu-uncovered', 'a failing report arrives in the same millisecond as the baseline', [10744]],
+  ['fwu-uncovered', 'a failing report arrives in the same millisecond as the baseline', [10744, 1035390]],
   ['slots', 'a forgotten update arrives in a trial that was only assumed', [1820, 3257]],
   ['single-bank', 'a half-written bank is not mended by an order to clear', [1957, 2388]],
   ['single-bank', 'the ESRT does not show an update that a restore has lost', [1090, 2779, 4618]],

@@ -19,6 +19,8 @@ export interface Baseline {
   /** The mean time between its reboots, if it kept rebooting without the release. */
   rebootsEveryMs?: number;
   checks: string[];
+  /** Those that were failing or missing. A baseline from an earlier version does not say. */
+  failing?: string[];
   habits: Record<string, Habit>;
   /** Checks that the device has shown to fail without the release, by going back. */
   cleared: string[];
@@ -46,7 +48,14 @@ export const NO_BASELINE: Baseline = { at: 0, rebootsAfter: 0, checks: [], habit
 
 export function baselineOf(health: Health, now: number): Baseline {
   const habits = Object.entries(health.troubles).map(([name, trouble]) => [name, habitOf(trouble, now)] as const);
-  return { at: now, rebootsAfter: now, checks: health.checks, habits: Object.fromEntries(habits), cleared: [] };
+  return {
+    at: now,
+    rebootsAfter: now,
+    checks: health.checks,
+    failing: presentTroubles(health),
+    habits: Object.fromEntries(habits),
+    cleared: [],
+  };
 }
 
 /**
@@ -62,6 +71,7 @@ export function renewedBaseline(baseline: Baseline, health: Health, cleared: str
     ...baseline,
     at: now,
     checks: health.checks,
+    failing: presentTroubles(health),
     habits: Object.fromEntries(habits),
     cleared: cleared === null ? baseline.cleared : [...new Set([...baseline.cleared, cleared])],
   };
@@ -89,7 +99,7 @@ export function checkUp(health: Health, baseline: Baseline, terms: CheckupTerms)
     if (!trouble || !isFailing(health, baseline, name)) continue;
     const doubted = terms.unexcused.includes(name) && !baseline.cleared.includes(name);
     // The time alone does not tell, as the baseline's report and the next one can arrive in the same millisecond.
-    const wasSound = baseline.checks.includes(name) && !habitIn(baseline, name);
+    const wasSound = baseline.failing?.includes(name) === false;
     if ((trouble.failingSince ?? 0) <= baseline.at && !wasSound && !doubted) {
       checkup.excused.push(name);
       continue;
