@@ -92,7 +92,8 @@ export function allFailed({ evidence, policy, all, provenElsewhere, tried: told 
   }
   const lit = withoutDarkSites(evidence, policy.siteAttribute).cohorts;
   const [lost, { missing, heard }] = [having(lit, 'failed', 'silent'), witnessesOf(evidence)];
-  if (lost >= ENOUGH_TO_CONDEMN && heard >= lost && missing + hadIt === 0)
+  // A small fleet has too few controls for the tests. There they must be nearly as many as the lost, and all be well.
+  if (Math.min(lost, heard) >= ENOUGH_TO_CONDEMN && heard >= lost - 2 && missing + hadIt === 0)
     return fail(`All ${lost} updated devices failed or went silent, while all ${heard} not yet updated are well.`);
   return inconclusive(
     `No device that tried the release is healthy on it (${all.failed + all.suspect} failed, ${all.silent} silent), but the release need not be the cause.`,

@@ -206,6 +206,17 @@ describe('silence', () => {
     expect(verdictOn([updated({ silent: 5 }), controls({ late: 990, fresh: 10 })]).outcome).toBe('inconclusive');
   });
 
+  test('in a small fleet, three controls that are heard are enough against five lost canaries', () => {
+    const outcomeOf = ([silent, fresh]) => verdictOn([updated({ silent }), controls({ fresh })]).outcome;
+    expect(
+      [
+        [5, 3],
+        [5, 2],
+        [50, 3],
+      ].map(outcomeOf),
+    ).toEqual(['fail', 'inconclusive', 'inconclusive']);
+  });
+
   test('a silence is held against those of its own length', () => {
     const outcomeOf = (counts) =>
       verdictOn([updated(counts), controls({ fresh: 50, justBack: 30, silent: 20 })]).outcome;
