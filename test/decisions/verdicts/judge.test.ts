@@ -212,7 +212,7 @@ describe('silence', () => {
       [
         [5, 3],
         [5, 2],
-        [50, 3],
+        [50, 1],
       ].map(outcomeOf),
     ).toEqual(['fail', 'inconclusive', 'inconclusive']);
   });
