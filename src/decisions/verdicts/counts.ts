@@ -30,7 +30,10 @@ export function asidesOf({ background: { cures = [] }, outages, suspicions, poli
   const shared = suspicions.filter(({ explained }) => explained);
   return [
     ...cures.map((check) => `The release cures the check ${check}, which fails without it.`),
-    ...shared.map(({ symptom, devices }) => `${devices} ${showed(symptom)}, as devices without the release do.`),
+    ...shared.map(
+      ({ symptom, devices }) =>
+        `That leaves aside ${devices} that ${showed(symptom)}, as devices without the release do.`,
+    ),
     ...(atSites.length > 0
       ? [`Offers and accepts wait for an outage at ${policy.siteAttribute} ${atSites.slice(0, 5).join(', ')}.`]
       : []),
