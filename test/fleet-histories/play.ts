@@ -76,7 +76,8 @@ class Run {
 
   /** A board that has gone back for a symptom is watched there, for longer than the quiet lasts. */
   async #areSomeWatched() {
-    const rollouts = await Promise.all([...this.ids.values()].map((id) => this.api.get(`/api/v1/rollouts/${id}`)));
+    const listed = await this.api.list('/api/v1/rollouts');
+    const rollouts = await Promise.all(listed.map(({ id }) => this.api.get(`/api/v1/rollouts/${id}`)));
     return rollouts.some(
       ({ counts, verdict }) => verdict?.probes?.underWay > 0 && (counts.reverting || counts['rolling-back']),
     );
