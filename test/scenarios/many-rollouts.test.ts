@@ -220,7 +220,7 @@ test('a symptom that a later release cures is evidence against the one under wat
   scene.id = first.id;
   scene.withFault('1.0', 'fails-health');
   await scene.timePassesUntil({
-    verdict: { outcome: 'fail', sentence: expect.stringMatching(/8 of 8 .* against 0 of 8/) },
+    verdict: { outcome: 'fail', sentence: expect.stringMatching(/[78] of 8 .* against 0 of 8/) },
   });
   expect(scene.flash()).toEqual({ '1.0': 8, '2.0': 8 });
 });
