@@ -22,7 +22,10 @@ export interface Download {
   ended(): Promise<void>;
 }
 
-const NOTE_SEEN = 'UPDATE presence SET last_seen_at = $2 WHERE device_id = $1 AND last_seen_at < $2';
+/** Not after a quick download: the report that got the order may be unwritten still, and would be taken for an older one. */
+const NOTE_SEEN = `
+  UPDATE presence SET last_seen_at = $2 WHERE device_id = $1 AND last_seen_at < $2
+    AND EXISTS (SELECT FROM members WHERE device_id = $1 AND download IS NOT NULL AND since < $2::timestamptz - interval '3 seconds')`;
 
 const NOTE_FETCHED = `
   UPDATE members SET download = jsonb_set(download, '{files}', (download -> 'files') - $3::text), since = $2, overdue = false, revision = revision + 1
